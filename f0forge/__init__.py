@@ -1,0 +1,37 @@
+"""f0forge: pitch training data from multitrack stems, and salience models trained on it.
+
+The names here are the public Python interface. Each is imported when first used, so that the
+command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from f0forge_pipeline.dataset.reader import open_dataset
+    from f0forge_pipeline.dsp.hcqt import hcqt
+    from f0forge_pipeline.dsp.mix_weights import mix_weights
+    from f0forge_pipeline.dsp.pyin import pyin
+    from f0forge_pipeline.errors import InputError
+    from f0forge_training.inference.predict import predict
+
+__all__ = ["InputError", "hcqt", "mix_weights", "open_dataset", "predict", "pyin"]
+
+_HOMES = {
+    "InputError": "f0forge_pipeline.errors",
+    "hcqt": "f0forge_pipeline.dsp.hcqt",
+    "mix_weights": "f0forge_pipeline.dsp.mix_weights",
+    "open_dataset": "f0forge_pipeline.dataset.reader",
+    "predict": "f0forge_training.inference.predict",
+    "pyin": "f0forge_pipeline.dsp.pyin",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'f0forge' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,93 @@
+"""The commands that make data."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from f0forge.cli.options import ParamsFile, RecipeName, project_params
+
+_HeldOut = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="A track or artist for this split; the unnamed ones train."),
+]
+
+
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Start a DVC project of your own."""
+    from f0forge_pipeline.config.template import start_project
+
+    start_project(folder)
+    typer.echo(
+        f"The project is in {folder}. There, `dvc repro` builds and trains on the demo corpus.\n"
+        "For your own stems, first run `f0forge import PATH --out data_manifests/NAME.yaml`."
+    )
+
+
+def import_(
+    path: Path,
+    out: Annotated[Path, typer.Option(metavar="MANIFEST", help="The manifest to write.")],
+    validate: _HeldOut = None,
+    test: _HeldOut = None,
+) -> None:
+    """Recognise a corpus and write its manifest."""
+    from f0forge_pipeline.corpus.importing import write_imported
+
+    write_imported(path, out, validate=validate or [], test=test or [])
+
+
+def build(
+    manifests: Annotated[list[Path], typer.Argument(metavar="MANIFEST...")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the mixes and shards go.")],
+    recipe: RecipeName = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="By default, one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Join a running Dask cluster.")
+    ] = None,
+    params: ParamsFile = None,
+) -> None:
+    """Build a dataset without DVC. Tracks that are up to date are skipped."""
+    cluster = {"workers": workers, "scheduler": scheduler}
+    settings = project_params(params, recipe=recipe, cluster=cluster)
+    from f0forge_pipeline.build import build as build_dataset
+
+    build_dataset(manifests, out, settings)
+
+
+def annotate(
+    stem: Path,
+    instrument: Annotated[str, typer.Option(metavar="NAME", help="Such as 'male singer'.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .jams file.")],
+    recipe: RecipeName = None,
+    params: ParamsFile = None,
+) -> None:
+    """Label one stem."""
+    settings = project_params(params, recipe=recipe)
+    from f0forge_pipeline.transcription.single_stem import annotate_file
+
+    annotate_file(stem, instrument, out, settings)
+
+
+def stage(
+    name: Literal[
+        "demo",
+        "catalog",
+        "fonts",
+        "weights",
+        "annotate",
+        "transcribe",
+        "synthesize",
+        "score",
+        "remix",
+        "shards",
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR")] = Path("build"),
+    params: ParamsFile = Path("params.yaml"),
+) -> None:
+    """Run one stage of a project, as dvc.yaml does."""
+    settings = project_params(params)
+    from f0forge_pipeline.project import run_stage
+
+    run_stage(name, out, settings)

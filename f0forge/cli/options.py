@@ -1,0 +1,32 @@
+"""What several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from f0forge_training.params import ProjectParams
+
+ParamsFile = Annotated[
+    Path | None, typer.Option("--params", metavar="FILE", help="A parameter file, as params.yaml.")
+]
+RecipeName = Annotated[
+    str | None, typer.Option("--recipe", metavar="NAME", help="best (the default) or paper.")
+]
+ModelPath = Annotated[
+    Path | None, typer.Option("--model", metavar="RUN", help="A run's folder, or its model file.")
+]
+TaskNames = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--task", metavar="NAME", help="multif0, melody, bass, vocal, piano or guitar. Repeatable."
+    ),
+]
+
+
+def project_params(path: Path | None, **overrides: Any) -> "ProjectParams":
+    from f0forge_pipeline.config.params import load_params
+    from f0forge_training.params import ProjectParams
+
+    return load_params(ProjectParams, path, **overrides)

@@ -1,0 +1,55 @@
+# Parameters of `dvc repro`. docs/pipeline.md and docs/training.md explain each.
+# A blank value takes the recipe's or the model's own; the comments give the choices.
+
+recipe: best # or paper
+seed: 0
+
+# Manifests, or folders of them. While there are none, the demo corpus is used.
+manifests: [data_manifests]
+
+demo:
+  artists: 14
+  seconds: 24
+  seed: 0
+
+splits: # shares of the artists; a manifest's own `split:` wins
+  validation: 0.12
+  test: 0.12
+  seed: 0
+
+weights:
+  method: # aligned (best) or absolute (paper)
+
+annotate:
+  backend: fast # or librosa, the slow reference
+  tracker: # by-instrument (best) or fixed (paper)
+  activity_threshold: 0.5
+
+transcribe:
+  voicings: chord_voicings/guitar.yaml
+
+synthesize:
+  bank: sound_fonts/bank.yaml
+
+shards:
+  backend: fast # or librosa, the slow reference
+  harmonics: [1, 2, 3, 4, 5]
+
+cluster: # where the work runs: changing this rebuilds nothing
+  workers: # one for each core
+  scheduler: # tcp://host:8786 joins a running Dask cluster
+  slurm: # {interface: ib0, cores: 8, memory: 16GB, walltime: "04:00:00"} starts one
+
+train:
+  model: compact # or paper
+  tasks: # any of [multif0, melody, bass, vocal, piano, guitar]
+  seed: 0
+  precision: float32 # or mixed_float16, mixed_bfloat16
+  epochs:
+  steps_per_epoch:
+  validation_steps:
+  batch_size: # for each device
+  patch_frames:
+  learning_rate:
+  schedule: # cosine or plateau
+  patience:

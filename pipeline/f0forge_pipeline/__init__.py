@@ -1,0 +1,1 @@
+"""Stems to shards. Nothing in this package imports TensorFlow."""

@@ -1,0 +1,17 @@
+"""Writes the audio that the pipeline makes."""
+
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from f0forge_pipeline.grid import AUDIO_SR
+
+_PEAK = 0.98
+
+
+def write_flac(path: Path, y: np.ndarray) -> float:
+    """Write 16-bit mono, turned down only if it would clip. Returns the gain applied."""
+    gain = _PEAK / max(_PEAK, float(y.max()), -float(y.min()))
+    soundfile.write(path, y * np.float32(gain), AUDIO_SR, "PCM_16", compression_level=0.3)
+    return gain

@@ -1,0 +1,1 @@
+"""Parameters, recipes, and the reading of the YAML files that users write."""

@@ -1,0 +1,127 @@
+"""The parameters of a build. The defaults are the recipe ``best``; others are laid over them."""
+
+from pathlib import Path
+from typing import Any, Literal, Self, TypeVar
+
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from f0forge_pipeline.config.schema import Record, read_yaml, validate
+from f0forge_pipeline.config.template import TEMPLATE
+
+Recipe = Literal["best", "paper"]
+
+
+class DemoParams(Record):
+    artists: int = Field(14, ge=3)
+    seconds: float = Field(24, ge=4)
+    seed: int = Field(0, ge=0)
+
+
+class SplitParams(Record):
+    """The share of artists that each held-out split takes."""
+
+    validation: float = Field(0.12, ge=0, le=1)
+    test: float = Field(0.12, ge=0, le=1)
+    seed: int = 0
+
+    @model_validator(mode="after")
+    def _leave_some(self) -> Self:
+        if self.validation + self.test >= 1:
+            raise ValueError("validation and test leave no share for training")
+        return self
+
+
+class WeightParams(Record):
+    method: Literal["aligned", "absolute"] = "aligned"
+
+
+class AnnotateParams(Record):
+    backend: Literal["fast", "librosa"] = "fast"
+    tracker: Literal["by-instrument", "fixed"] = "by-instrument"
+    activity_threshold: float = Field(0.5, ge=0, le=1)
+
+
+class TranscribeParams(Record):
+    voicings: Path = TEMPLATE / "chord_voicings" / "guitar.yaml"
+
+
+class SynthesizeParams(Record):
+    bank: Path = TEMPLATE / "sound_fonts" / "bank.yaml"
+
+
+class ShardParams(Record):
+    backend: Literal["fast", "librosa"] = "fast"
+    harmonics: tuple[PositiveFloat, ...] = Field((1.0, 2.0, 3.0, 4.0, 5.0), min_length=1)
+
+
+class SlurmParams(Record):
+    """One batch job's resources. Workers reach the scheduler over the network ``interface``."""
+
+    interface: str
+    cores: PositiveInt = 8
+    memory: str = "16GB"
+    walltime: str = "04:00:00"
+    queue: str | None = None
+    account: str | None = None
+    directives: tuple[str, ...] = ()
+
+
+class ClusterParams(Record):
+    """Where the work runs. No result depends on these."""
+
+    workers: PositiveInt | None = None
+    scheduler: str | None = None
+    slurm: SlurmParams | None = None
+
+
+class BuildParams(Record):
+    recipe: Recipe = "best"
+    seed: int = Field(0, ge=0)
+    manifests: tuple[Path, ...] = (Path("data_manifests"),)
+    demo: DemoParams = DemoParams()
+    splits: SplitParams = SplitParams()
+    weights: WeightParams = WeightParams()
+    annotate: AnnotateParams = AnnotateParams()
+    transcribe: TranscribeParams = TranscribeParams()
+    synthesize: SynthesizeParams = SynthesizeParams()
+    shards: ShardParams = ShardParams()
+    cluster: ClusterParams = ClusterParams()
+
+
+RECIPES: dict[str, dict[str, Any]] = {
+    "best": {},
+    "paper": {
+        "weights": {"method": "absolute"},
+        "annotate": {"tracker": "fixed"},
+    },
+}
+
+P = TypeVar("P", bound=BuildParams)
+
+
+def load_params(schema: type[P], path: Path | None = None, **overrides: Any) -> P:
+    """Lay the recipe, then the file, then ``overrides`` over the defaults. None leaves as is."""
+    stated = read_yaml(path) if path else {}
+    _anchor(stated, "transcribe", "voicings", path)
+    _anchor(stated, "synthesize", "bank", path)
+    stated = _overlay(stated, overrides)
+    recipe = RECIPES.get(str(stated.get("recipe")), {})
+    return validate(schema, _overlay(recipe, stated), source=path or "options")
+
+
+def _anchor(stated: dict[str, Any], section: str, key: str, path: Path | None) -> None:
+    """Read a path from the parameter file's folder, and make it one that workers can follow."""
+    values = stated.get(section)
+    if path and isinstance(values, dict) and isinstance(values.get(key), str):
+        values[key] = (path.parent / values[key]).absolute()
+
+
+def _overlay(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in top.items():
+        below = merged.get(key) or {}
+        if isinstance(value, dict) and isinstance(below, dict):
+            merged[key] = _overlay(below, value)
+        elif value is not None or key not in merged:
+            merged[key] = value
+    return merged

@@ -1,0 +1,1 @@
+"""What a corpus holds: manifests, instruments, splits, and the importers."""

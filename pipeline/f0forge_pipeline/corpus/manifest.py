@@ -1,0 +1,200 @@
+"""The manifest: one description for every corpus. See docs/formats.md."""
+
+import os
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import yaml
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PositiveInt,
+    ValidationInfo,
+    model_validator,
+)
+
+from f0forge_pipeline.config.schema import Record, read_yaml, validate
+from f0forge_pipeline.corpus.instruments import INSTRUMENTS, Family, Instrument, Kind
+from f0forge_pipeline.corpus.naming import instrument_name
+from f0forge_pipeline.errors import InputError, check_version
+from f0forge_pipeline.files import write_text
+from f0forge_pipeline.names import Split, Task
+
+VERSION = 1
+_LONGEST_ID = 200  # bytes: leaves room for suffixes within a file name
+
+
+def _safe_id(name: str) -> str:
+    """Ids become file names, so they may not lead anywhere else."""
+    unsafe = any(char in "/\\" or unicodedata.category(char) in ("Cc", "Cs") for char in name)
+    if unsafe or not name or name.startswith(".") or len(name.encode()) > _LONGEST_ID:
+        raise ValueError(
+            f"{name!r} cannot be a file name. Use 1 to {_LONGEST_ID} bytes, with no slash and no "
+            "leading dot."
+        )
+    return name
+
+
+def _under_root(path: Path, info: ValidationInfo) -> Path:
+    root = info.context or Path.cwd()
+    return Path(os.path.normpath(root / path.expanduser()))
+
+
+def _one_or_many(value: Any) -> Any:
+    if isinstance(value, list | tuple) and not value:
+        raise ValueError("the list is empty")
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Id = Annotated[str, AfterValidator(_safe_id)]
+File = Annotated[Path, AfterValidator(_under_root)]
+InstrumentName = Annotated[str, AfterValidator(instrument_name)]
+
+
+def id_key(name: str) -> str:
+    """Equal for ids that some file system would take for one name."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _require_distinct(what: str, ids: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in ids:
+        if id_key(name) in seen:
+            raise ValueError(
+                f"the {what} ids {seen[id_key(name)]!r} and {name!r} clash. They must differ by "
+                "more than case."
+            )
+        seen[id_key(name)] = name
+
+
+class Stem(Record):
+    """Several files are summed. ``labels`` are built on; a ``reference`` is only scored against."""
+
+    id: Id
+    file: Annotated[tuple[File, ...], BeforeValidator(_one_or_many)]
+    channel: PositiveInt | None = None
+    instrument: Annotated[tuple[InstrumentName, ...], BeforeValidator(_one_or_many)]
+    role: Literal["melody", "bass", "unknown"] | None = None
+    labels: File | None = None
+    reference: File | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _id_from_file(cls, data: Any) -> Any:
+        if isinstance(data, dict) and not data.get("id") and data.get("file"):
+            name = Path(str(_one_or_many(data["file"])[0])).stem
+            return {**data, "id": f"{name}-{data['channel']}" if data.get("channel") else name}
+        return data
+
+    @property
+    def instruments(self) -> list[Instrument]:
+        return [INSTRUMENTS[name] for name in self.instrument]
+
+    @property
+    def kind(self) -> Kind:
+        kinds = {instrument.kind for instrument in self.instruments}
+        if len(self.instrument) == 1 or kinds == {"unpitched"}:
+            return kinds.pop()
+        return "polyphonic"
+
+    @property
+    def family(self) -> Family:
+        return self.instruments[0].family if len(self.instrument) == 1 else "mixed"
+
+
+class Track(Record):
+    """With no mix, the stems' sum stands in. With no artist, the track is its own."""
+
+    id: Id
+    artist: str = ""
+    split: Split | None = None
+    bleed: bool = False
+    mix: File | None = None
+    labels: dict[Task, File] = Field(default_factory=dict)
+    reference: dict[Task, File] = Field(default_factory=dict)
+    stems: tuple[Stem, ...] = ()
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if not self.mix and not self.stems:
+            raise ValueError("a track needs a mix, stems or both")
+        _require_distinct("stem", (stem.id for stem in self.stems))
+        return self
+
+    @property
+    def audio_files(self) -> list[Path]:
+        return [*([self.mix] if self.mix else []), *(f for stem in self.stems for f in stem.file)]
+
+    @property
+    def label_files(self) -> list[Path]:
+        of_stems = (file for stem in self.stems for file in (stem.labels, stem.reference) if file)
+        return [*self.labels.values(), *self.reference.values(), *of_stems]
+
+
+class Manifest(Record):
+    """In memory every path is absolute; in the file they are relative to ``root``."""
+
+    version: int = VERSION
+    name: str = ""
+    credit: str = ""
+    tracks: tuple[Track, ...]
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if not self.tracks:
+            raise ValueError("it lists no tracks")
+        _require_distinct("track", (track.id for track in self.tracks))
+        return self
+
+
+def read_manifest(path: Path) -> Manifest:
+    data = read_yaml(path)
+    # Hand-written manifests may leave the version out, and it then stays 1 in every release.
+    version = str(data.get("version") or 1)
+    check_version(path, "manifest", int(version) if version.isdecimal() else None, VERSION)
+    root = (path.parent / Path(str(data.pop("root", None) or ".")).expanduser()).resolve()
+    return validate(Manifest, data, source=path, context=root)
+
+
+def read_manifests(paths: Iterable[Path]) -> list[Manifest]:
+    """Read manifests that are to be used together."""
+    manifests, homes = [], dict[str, Path]()
+    for path in paths:
+        manifests.append(manifest := read_manifest(path))
+        for track in manifest.tracks:
+            if other := homes.get(id_key(track.id)):
+                raise InputError(f"{path}: the track {track.id!r} is in {other} too. Rename one.")
+            homes[id_key(track.id)] = path
+    return manifests
+
+
+def find_manifests(paths: Iterable[Path]) -> list[Path]:
+    """Replace each folder by the YAML files directly in it."""
+    found = []
+    for path in paths:
+        found += sorted(path.glob("[!.]*.y*ml")) if path.is_dir() else [path]
+    return found
+
+
+def write_manifest(path: Path, manifest: Manifest, *, root: Path) -> None:
+    root, home = root.resolve(), path.parent.resolve()
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Path):
+            return Path(os.path.relpath(value, root)).as_posix()
+        if isinstance(value, dict):
+            return {
+                key: plain(item[0] if key in ("file", "instrument") and len(item) == 1 else item)
+                for key, item in value.items()
+                if item != {}
+            }
+        return [plain(item) for item in value] if isinstance(value, tuple) else value
+
+    # A corpus near its manifest moves with it; one elsewhere on the machine stays where it is.
+    near = len(Path(os.path.commonpath([root, home])).parts) > 1
+    head = {"version": VERSION, "root": os.path.relpath(root, home) if near else str(root)}
+    body = plain(manifest.model_dump(exclude_defaults=True))
+    write_text(path, yaml.safe_dump(head | body, sort_keys=False, allow_unicode=True, width=200))

@@ -1,0 +1,48 @@
+"""The audio of a manifest's stems, and what the pipeline does with each."""
+
+import numpy as np
+
+from f0forge_pipeline.audio.read import read_audio
+from f0forge_pipeline.corpus.manifest import Stem, Track
+from f0forge_pipeline.grid import AUDIO_SR, fit_length
+
+
+def add(total: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The sum, as long as the longer of the two. ``total`` may be reused for it."""
+    total = fit_length(total, max(len(total), len(y)))
+    total[: len(y)] += y
+    return total
+
+
+def read_stem(stem: Stem, *, sr: int = AUDIO_SR) -> np.ndarray:
+    first, *others = stem.file
+    y = read_audio(first, sr=sr, channel=stem.channel)
+    for file in others:
+        y = add(y, read_audio(file, sr=sr, channel=stem.channel))
+    return y
+
+
+def read_mix(track: Track, *, sr: int = AUDIO_SR) -> np.ndarray:
+    if track.mix:
+        return read_audio(track.mix, sr=sr)
+    total = np.zeros(0, np.float32)
+    for stem in track.stems:
+        total = add(total, read_stem(stem, sr=sr))
+    return total
+
+
+def stems_to_label(track: Track) -> list[Stem]:
+    """Those with labels of their own, and the monophonic ones. Bleed spoils them all."""
+    stems = () if track.bleed else track.stems
+    return [s for s in stems if s.kind == "monophonic" or (s.labels and s.kind != "unpitched")]
+
+
+def stems_to_replace(track: Track) -> list[Stem]:
+    """The keyboards and guitars whose notes are not given."""
+    stems = () if track.bleed else track.stems
+    return [stem for stem in stems if stem.family in ("keys", "guitar") and not stem.labels]
+
+
+def sound_of(stem: Stem) -> object:
+    """What decides a stem's samples, for fingerprints."""
+    return [stem.id, stem.file, stem.channel]

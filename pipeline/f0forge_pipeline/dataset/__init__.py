@@ -1,0 +1,1 @@
+"""The zarr shards: writing them, and sampling patches from them."""

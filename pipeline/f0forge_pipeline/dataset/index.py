@@ -1,0 +1,73 @@
+"""The index of the shards: which tracks the dataset has, their splits and their labels' states.
+
+It is the attributes of the zarr group that holds the shards. Splits are kept here alone, so
+changing them rebuilds no shard.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from f0forge_pipeline.config.schema import Record, validate
+from f0forge_pipeline.corpus.manifest import Track
+from f0forge_pipeline.dataset.shard import VERSION, read_attributes
+from f0forge_pipeline.errors import InputError, check_version
+from f0forge_pipeline.files import read_json, write_json
+from f0forge_pipeline.labels.types import State
+from f0forge_pipeline.names import TASKS, Mix, Split, Task
+
+
+class Example(Record):
+    """One mix of one track."""
+
+    track: str
+    artist: str
+    split: Split
+    mix: Mix
+    frames: int
+    labels: dict[Task, State]
+
+
+class Index(Record):
+    """``digests`` has one for each track's shard."""
+
+    version: int = VERSION
+    harmonics: tuple[float, ...]
+    tasks: tuple[Task, ...] = TASKS
+    credits: tuple[str, ...] = ()
+    examples: tuple[Example, ...]
+    digests: dict[str, str]
+
+
+def write_index(
+    folder: Path,
+    tracks: Sequence[Track],
+    digests: Mapping[str, str],
+    *,
+    harmonics: Sequence[float],
+    credits: Sequence[str],
+) -> Index:
+    examples = [
+        Example.model_validate(
+            {"track": t.id, "artist": t.artist or t.id, "split": t.split, "mix": mix, **facts}
+        )
+        for t in sorted(tracks, key=lambda track: track.id)
+        for mix, facts in read_attributes(folder / t.id)["mixes"].items()
+    ]
+    index = Index(
+        harmonics=tuple(harmonics),
+        credits=tuple(credits),
+        examples=tuple(examples),
+        digests=dict(sorted(digests.items())),
+    )
+    group = {"zarr_format": 3, "node_type": "group", "attributes": index.model_dump(mode="json")}
+    write_json(folder / "zarr.json", group)
+    return index
+
+
+def read_index(folder: Path) -> Index:
+    path = folder / "zarr.json"
+    if not path.is_file():
+        raise InputError(f"{folder}: holds no dataset. Make one with `f0forge build`.")
+    attributes = read_json(path).get("attributes", {})
+    check_version(path, "dataset", attributes.get("version"), VERSION)
+    return validate(Index, attributes, source=path)

@@ -1,0 +1,108 @@
+"""A built dataset, as NumPy arrays for any framework."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import zarr
+
+from f0forge_pipeline.config.schema import suggest
+from f0forge_pipeline.dataset.index import Example, read_index
+from f0forge_pipeline.dataset.sampling import draw_patches
+from f0forge_pipeline.dataset.shard import dequantise
+from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.names import SPLITS, Split, Task
+
+
+class Patch(NamedTuple):
+    """A stretch of one mix, from frame ``start``. The arrays are float32.
+
+    ``features`` is (harmonic, frequency, time) and ``targets`` is (task, frequency, time), both
+    from 0 to 1. ``weights`` is (task,): 1 if the label is present or null, 0 if it is missing.
+    """
+
+    features: np.ndarray
+    targets: np.ndarray
+    weights: np.ndarray
+    track: str
+    mix: str
+    start: int
+
+
+class Dataset:
+    """The shards of a build. ``tasks`` and ``harmonics`` name the first axis of its arrays."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path) / "shards" if (Path(path) / "shards").is_dir() else Path(path)
+        self.index = read_index(self.path)
+        self.tasks, self.harmonics = self.index.tasks, self.index.harmonics
+
+    def examples(self, split: Split | None = None) -> list[Example]:
+        """The mixes of a split, or of all."""
+        if split not in (None, *SPLITS):
+            raise InputError(f"There is no split {split!r}. {suggest(split, SPLITS)}")
+        return [example for example in self.index.examples if split in (None, example.split)]
+
+    def read(self, example: Example, start: int = 0, stop: int | None = None) -> Patch:
+        """The frames of a mix from ``start`` to ``stop``: by default, all."""
+        return self._patch(example, self._planes(example, start, stop), start, self.tasks)
+
+    def patches(
+        self,
+        split: Split | None = "train",
+        *,
+        tasks: Sequence[Task] | None = None,
+        frames: int = 50,
+        seed: int | Sequence[int] = 0,
+    ) -> Iterator[Patch]:
+        """An endless stream of shuffled patches, drawn for each of ``tasks`` in turn.
+
+        So any run of as many patches as there are tasks has a label for each task that has any.
+        """
+        tasks = tuple(tasks or self.tasks)
+        for task in set(tasks) - set(self.tasks):
+            raise InputError(f"There is no task {task!r}. {suggest(task, self.tasks)}")
+        examples = self.examples(split)
+        if frames < 1:
+            raise InputError(f"frames={frames}: give 1 or more.")
+        if all(example.labels[task] == "missing" for example in examples for task in tasks):
+            raise InputError(
+                f"{self.path}: the split {split} has no labels for {', '.join(tasks)}."
+            )
+        drawn = draw_patches(examples, tasks, self._planes, frames, np.random.default_rng(seed))
+        return (self._patch(example, planes, start, tasks) for example, start, planes in drawn)
+
+    def _patch(
+        self, example: Example, planes: np.ndarray, start: int, tasks: Sequence[Task]
+    ) -> Patch:
+        n = len(self.harmonics)
+        targets = planes[[n + self.tasks.index(task) for task in tasks]]
+        weights = np.array([example.labels[task] != "missing" for task in tasks], np.float32)
+        return Patch(
+            dequantise(planes[:n]), dequantise(targets), weights, example.track, example.mix, start
+        )
+
+    def _planes(self, example: Example, start: int, stop: int | None) -> np.ndarray:
+        path = self.path / example.track / example.mix
+        try:
+            return np.asarray(_open(path, self.index.digests[example.track])[:, :, start:stop])
+        except (OSError, RuntimeError, ValueError) as error:
+            raise InputError(
+                f"{path.parent}: this shard is damaged ({error}). Delete it and build again."
+            ) from None
+
+
+@lru_cache(maxsize=4096)
+def _open(path: Path, digest: str) -> zarr.Array:
+    """``digest`` keeps a rebuilt shard from being taken for the one that was open."""
+    # zarr would read an absent file as silence with no labels.
+    (path / "c" / "0" / "0" / "0").stat()
+    return zarr.open_array(path, mode="r")
+
+
+def open_dataset(path: str | PathLike[str]) -> Dataset:
+    """Open a build's folder, or the ``shards`` folder in it."""
+    return Dataset(path)

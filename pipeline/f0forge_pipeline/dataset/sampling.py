@@ -1,0 +1,82 @@
+"""Draws shuffled, task-balanced patches from a dataset of any size, in bounded memory.
+
+A read costs far more than a patch, so blocks are read into a pool, and each gives several patches
+at random moments before another takes its place.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+
+from f0forge_pipeline.dataset.index import Example
+from f0forge_pipeline.dataset.shard import CHUNK_FRAMES
+from f0forge_pipeline.names import MIXES, Task
+
+_POOL_BLOCKS = 144  # about 300 MB, shared among the tasks
+_PATCHES_PER_BLOCK = 20
+
+Reader = Callable[[Example, int, int], np.ndarray]
+Drawn = tuple[Example, int, np.ndarray]
+
+
+@dataclass
+class _Block:
+    """Its patches start between frames ``first`` and ``last`` of the mix."""
+
+    example: Example
+    first: int
+    last: int
+    planes: np.ndarray
+    uses_left: int
+
+
+def draw_patches(
+    examples: Sequence[Example],
+    tasks: Sequence[Task],
+    read: Reader,
+    frames: int,
+    rng: np.random.Generator,
+) -> Iterator[Drawn]:
+    sources = [groups for task in tasks if (groups := _sources(examples, task))]
+    pools = [_pool(groups, read, frames, _POOL_BLOCKS // len(sources), rng) for groups in sources]
+    return (next(pool) for pool in cycle(pools))
+
+
+def _sources(examples: Sequence[Example], task: Task) -> list[list[Example]]:
+    """The examples labelled for a task, by kind of mix.
+
+    Kinds in which the task is only ever null, as the guitar is in RMX, would waste its turn.
+    """
+    known = [example for example in examples if example.labels[task] != "missing"]
+    groups = [[example for example in known if example.mix == mix] for mix in MIXES]
+    telling = [group for group in groups if any(e.labels[task] == "present" for e in group)]
+    return telling or [group for group in groups if group]
+
+
+def _pool(
+    groups: list[list[Example]], read: Reader, frames: int, size: int, rng: np.random.Generator
+) -> Iterator[Drawn]:
+    """Kinds of mix are equally likely, then tracks, then the frames that a patch can start on."""
+
+    def new_block() -> _Block:
+        group = groups[rng.integers(len(groups))]
+        example = group[rng.integers(len(group))]
+        n_starts = max(example.frames - frames, 0) + 1
+        first = int(rng.integers(n_starts)) // CHUNK_FRAMES * CHUNK_FRAMES
+        last = min(first + CHUNK_FRAMES, n_starts) - 1
+        planes = read(example, first, last + frames)
+        if example.frames < frames:
+            planes = np.pad(planes, [(0, 0), (0, 0), (0, frames - example.frames)])
+        return _Block(example, first, last, planes, _PATCHES_PER_BLOCK)
+
+    blocks: dict[int, _Block] = {}
+    while True:
+        slot = int(rng.integers(size))
+        if slot not in blocks or not blocks[slot].uses_left:
+            blocks[slot] = new_block()
+        block = blocks[slot]
+        block.uses_left -= 1
+        offset = int(rng.integers(block.last - block.first + 1))
+        yield block.example, block.first + offset, block.planes[:, :, offset : offset + frames]

@@ -1,0 +1,1 @@
+"""A small corpus, composed and rendered from a seed, whose exact labels are known."""

@@ -1,0 +1,196 @@
+"""The harmonic constant-Q transform, on the project's grid.
+
+Each block of audio takes one FFT. A bin's Hann filter is narrow in frequency, so its output at the
+frame rate is a short inverse FFT of a few weighted coefficients. Harmonics an octave apart share
+their bins. The filters and scale are librosa's, with reflected edges.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numba
+import numpy as np
+import scipy
+import soxr
+
+from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.grid import (
+    BINS_PER_OCTAVE,
+    FMIN,
+    HOP,
+    N_BINS,
+    SR,
+    bins_to_hz,
+    fit_length,
+    frame_count,
+)
+
+HARMONICS = (1, 2, 3, 4, 5)
+RANGE_DB = 80.0
+
+_RATIO = 2 ** (2 / BINS_PER_OCTAVE)
+_Q = (_RATIO + 1) / (_RATIO - 1)
+_REACH = 4.0  # half the width of a filter that is kept, in units of f / Q
+_SILENCE = 1e-5
+_ROWS_AT_ONCE = 48  # keeps a batch of inverse FFTs in the processor's cache
+
+
+class _Filters(NamedTuple):
+    """Filter ``i`` weighs the coefficients from ``first[i]`` by ``taps[at[i] : at[i + 1]]``."""
+
+    block: int
+    margin: int
+    first: np.ndarray
+    at: np.ndarray
+    taps: np.ndarray
+    row_of_harmonic: list[int]
+
+
+def hcqt(
+    y: np.ndarray,
+    *,
+    sr: float = SR,
+    harmonics: Sequence[float] = HARMONICS,
+    backend: Literal["fast", "librosa"] = "fast",
+) -> np.ndarray:
+    """The HCQT of mono audio, as float32 (harmonic, frequency, time).
+
+    There are 360 bins from 32.7 Hz, 60 to the octave, and a frame every 256 / 22050 s, whatever
+    ``sr`` is. 1 is the largest magnitude and 0 is 80 dB below it. Silence is all 0.
+    """
+    y = as_signal(y)
+    if not len(harmonics) or min(harmonics) < 0.125 or sr <= 0:
+        raise InputError(f"sr={sr} and harmonics={harmonics}: give sr > 0 and harmonics >= 1/8.")
+    if sr != SR:
+        y = fit_length(soxr.resample(y, sr, SR), max(1, int(len(y) * SR // sr)))
+    transform = _magnitudes if backend == "fast" else _librosa_magnitudes
+    features = transform(y, tuple(harmonics))
+    peak = float(features.max())
+    for plane in features:
+        to_unit_scale(plane, peak)
+    return features
+
+
+def as_signal(y: np.ndarray) -> np.ndarray:
+    """Check an array of samples that a caller gave, and make it float32."""
+    y = np.asarray(y, np.float32)
+    if y.ndim != 1 or not y.size:
+        raise InputError(f"y has shape {y.shape}. Give mono audio of shape (samples,).")
+    if not np.isfinite(y).all():
+        raise InputError("y holds NaN or infinite samples.")
+    return y
+
+
+def to_unit_scale(magnitudes: np.ndarray, peak: float) -> None:
+    """In place, from magnitudes to decibels below ``peak``, scaled to between 0 and 1."""
+    if peak <= _SILENCE:
+        magnitudes[:] = 0
+        return
+    magnitudes *= 10 ** (RANGE_DB / 20) / peak
+    np.maximum(magnitudes, 1, out=magnitudes)
+    np.log(magnitudes, out=magnitudes)
+    magnitudes *= 20 / np.log(10) / RANGE_DB
+    np.minimum(magnitudes, 1, out=magnitudes)
+
+
+def _magnitudes(y: np.ndarray, harmonics: tuple[float, ...]) -> np.ndarray:
+    out = np.empty((len(harmonics), N_BINS, frame_count(len(y), sr=SR)), np.float32)
+    rows = _filters(harmonics).row_of_harmonic
+    for start, block in _blocks(y, _filters(harmonics)):
+        for plane, row in zip(out, rows, strict=True):
+            plane[:, start : start + block.shape[1]] = block[row : row + N_BINS]
+    return out
+
+
+def _blocks(y: np.ndarray, filters: _Filters) -> Iterator[tuple[int, np.ndarray]]:
+    """Each block's first frame and its (filter, frame) magnitudes, valid until the next."""
+    size, margin, n_filters = filters.block, filters.margin, len(filters.first)
+    step, n_frames = size - 2 * margin, frame_count(len(y), sr=SR)
+    padded = np.pad(y, (margin * HOP, (margin + 1) * HOP), mode="reflect")
+    folded = np.empty((_ROWS_AT_ONCE, size), np.complex64)
+    block = np.empty((n_filters, step), np.float32)
+    for start in range(0, n_frames, step):
+        spectrum = scipy.fft.rfft(padded[start * HOP : (start + size) * HOP], size * HOP)
+        for row in range(0, n_filters, _ROWS_AT_ONCE):
+            batch = folded[: n_filters - row]
+            _fold(spectrum, filters.first[row:], filters.at[row:], filters.taps, batch)
+            _modulus(scipy.fft.ifft(batch, overwrite_x=True), margin, block[row:])
+        yield start, block[:, : n_frames - start]
+
+
+@lru_cache(maxsize=4)
+def _filters(harmonics: tuple[float, ...]) -> _Filters:
+    frequencies, row_of_harmonic = _shared_bins(harmonics)
+    margin = int(np.ceil(_Q * SR / (FMIN * min(harmonics)) / 2 / HOP)) + 1
+    block = max(1024, 2 ** int(np.ceil(np.log2(8 * margin))))
+    n_fft = block * HOP
+    firsts, taps = [], []
+    for frequency in frequencies:
+        centre, width = frequency * n_fft / SR, frequency * n_fft / SR / _Q
+        low = int(np.ceil(centre - _REACH * width))
+        high = min(int(centre + _REACH * width), n_fft // 2)
+        x = (np.arange(low, high + 1) - centre) / width
+        hann = np.sinc(x) + (np.sinc(x - 1) + np.sinc(x + 1)) / 2
+        firsts.append(low)
+        taps.append(hann * np.sqrt(_Q * SR / frequency) / HOP)
+    at = np.cumsum([0, *map(len, taps)])
+    weights = np.concatenate(taps).astype(np.float32)
+    return _Filters(block, margin, np.array(firsts), at, weights, row_of_harmonic)
+
+
+def _shared_bins(harmonics: tuple[float, ...]) -> tuple[np.ndarray, list[int]]:
+    """The distinct centre frequencies, and where each harmonic's 360 start among them."""
+    frequencies: list[float] = []
+    rows = {}
+    for fraction in sorted({np.frexp(h)[0] for h in harmonics}):
+        family = sorted(h for h in harmonics if np.frexp(h)[0] == fraction)
+        offsets = [round(BINS_PER_OCTAVE * np.log2(h / family[0])) for h in family]
+        rows |= {h: len(frequencies) + offset for h, offset in zip(family, offsets, strict=True)}
+        frequencies += (family[0] * bins_to_hz(np.arange(offsets[-1] + N_BINS))).tolist()
+    return np.array(frequencies), [rows[h] for h in harmonics]
+
+
+@numba.njit(cache=True, fastmath=True)
+def _fold(
+    spectrum: np.ndarray, first: np.ndarray, at: np.ndarray, taps: np.ndarray, out: np.ndarray
+) -> None:
+    """Wrap each filter's band onto one row. Where it starts only turns the output's phase."""
+    size = out.shape[1]
+    for row in range(len(out)):
+        target = out[row]
+        target[:] = 0
+        for done in range(0, at[row + 1] - at[row], size):
+            weights = taps[at[row] + done : at[row + 1]][:size]
+            band = spectrum[first[row] + done :]
+            for i in range(len(weights)):
+                value = band[i]
+                target[i] += complex(value.real * weights[i], value.imag * weights[i])
+
+
+@numba.njit(cache=True, fastmath=True)
+def _modulus(values: np.ndarray, margin: int, out: np.ndarray) -> None:
+    for row in range(len(values)):
+        source, target = values[row, margin:], out[row]
+        for i in range(len(target)):
+            target[i] = np.sqrt(source[i].real * source[i].real + source[i].imag * source[i].imag)
+
+
+def _librosa_magnitudes(y: np.ndarray, harmonics: tuple[float, ...]) -> np.ndarray:
+    """The reference: a separate CQT for each harmonic."""
+    import librosa
+
+    n_frames = frame_count(len(y), sr=SR)
+    out = np.zeros((len(harmonics), N_BINS, n_frames), np.float32)
+    for plane, harmonic in zip(out, harmonics, strict=True):
+        cqt = librosa.cqt(
+            y,
+            sr=SR,
+            hop_length=HOP,
+            fmin=FMIN * harmonic,
+            n_bins=N_BINS,
+            bins_per_octave=BINS_PER_OCTAVE,
+            pad_mode="reflect",
+        )
+        plane[:, : cqt.shape[1]] = np.abs(cqt[:, :n_frames])
+    return out

@@ -1,0 +1,16 @@
+"""The one error that stands for a user's mistake."""
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message gives the file, the cause and, if any, a remedy."""
+
+
+def check_version(source: object, kind: str, found: object, newest: int) -> None:
+    """Refuse a stored file whose format this release does not know."""
+    if not isinstance(found, int) or found < 1:
+        raise InputError(f"{source}: not an f0forge {kind}: it has no format version.")
+    if found > newest:
+        raise InputError(
+            f"{source}: this {kind} has format version {found}, and this f0forge reads up to "
+            f"version {newest}. Upgrade f0forge."
+        )

@@ -1,0 +1,101 @@
+"""Reading text as people save it, and writing files that are never seen half done."""
+
+import codecs
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from f0forge_pipeline.errors import InputError
+
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+
+
+def require_file(path: Path) -> None:
+    """Refuse what is absent, or only stands for a file that was never fetched."""
+    if not path.is_file():
+        if path.with_name(path.name + ".dvc").exists():
+            raise InputError(f"{path}: only its DVC pointer is here. Run `dvc pull`.")
+        raise InputError(f"{path}: {'a folder, not a file' if path.is_dir() else 'no such file'}.")
+    with path.open("rb") as file:
+        start = file.read(64)
+    if start.startswith(b"version https://git-lfs"):
+        raise InputError(f"{path}: a Git LFS pointer, not the file itself. Run `git lfs pull`.")
+    if start.startswith((b"outs:\n", b"outs:\r\n")):
+        raise InputError(f"{path}: a DVC pointer, not the file itself. Run `dvc pull`.")
+
+
+def read_text(path: Path, *, fallback_encoding: str | None = None) -> str:
+    """Decode a file by its byte-order mark, else as UTF-8. Every line ends in a bare newline."""
+    require_file(path)
+    data = path.read_bytes()
+    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if fallback_encoding is None:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}: line {line} is not UTF-8 text. Save it as UTF-8.") from None
+        text = data.decode(fallback_encoding)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: line {error.lineno} is not valid JSON: {error.msg}.") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a scratch path that becomes ``path`` once the block ends without an error."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def held(folder: Path, lock_file: Path, activity: str) -> Iterator[None]:
+    """Keep other processes from writing to ``folder``. The hold ends with the process."""
+    lock_file.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        hold = FileLock(lock_file).acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"{folder}: another {activity} is writing here. Wait for it, or use another folder."
+        ) from None
+    with hold:
+        yield
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, data: object) -> None:
+    write_text(path, json.dumps(data, indent=1, allow_nan=False) + "\n")
+
+
+def visible_files(folder: Path) -> list[Path]:
+    """Every file under ``folder``, in order, less hidden ones such as ``.DS_Store``."""
+    found = []
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
+        found += [Path(parent, name) for name in names if not name.startswith(".")]
+    return sorted(found)

@@ -1,0 +1,1 @@
+"""Pitch labels: their types, their files, and the rules that combine them."""

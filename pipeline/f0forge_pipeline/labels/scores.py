@@ -1,0 +1,55 @@
+"""mir_eval's frame scores, in percent, for labels on the grid. They are defined for any input."""
+
+import warnings
+
+import numpy as np
+
+from f0forge_pipeline.grid import fit_length, frame_times
+from f0forge_pipeline.labels.types import Pitches
+
+_MIR_EVAL_RANGE_HZ = (20, 5000)
+_LINE_MEASURES = {
+    "overall_accuracy": "Overall Accuracy",
+    "raw_pitch_accuracy": "Raw Pitch Accuracy",
+    "raw_chroma_accuracy": "Raw Chroma Accuracy",
+    "voicing_recall": "Voicing Recall",
+    "voicing_false_alarm": "Voicing False Alarm",
+}
+
+
+def line_scores(reference: Pitches, estimate: np.ndarray) -> dict[str, float]:
+    """``estimate`` has a pitch for each frame, and is 0 or negative where unvoiced."""
+    import mir_eval.melody
+
+    times, estimate = frame_times(len(reference)), fit_length(estimate, len(reference))
+    with warnings.catch_warnings(action="ignore"):  # of inputs with no voiced frame
+        scores = mir_eval.melody.evaluate(times, reference.line(), times, estimate)
+    return {name: _percent(scores[key]) for name, key in _LINE_MEASURES.items()}
+
+
+def multi_pitch_scores(reference: Pitches, estimate: Pitches) -> dict[str, float]:
+    """Unisons in the reference count once. No pitch in either is a perfect score."""
+    from mir_eval import multipitch
+
+    wanted, found = _by_frame(reference, len(reference)), _by_frame(estimate, len(reference))
+    n_wanted, n_found = (multipitch.compute_num_freqs(frames) for frames in (wanted, found))
+    precision = recall = accuracy = float(not n_wanted.any() and not n_found.any())
+    if n_wanted.any() and n_found.any():
+        hits = multipitch.compute_num_true_positives(
+            *map(multipitch.frequencies_to_midi, (wanted, found))
+        )
+        precision, recall, accuracy = multipitch.compute_accuracy(hits, n_wanted, n_found)
+    f1 = 2 * precision * recall / (precision + recall) if precision else 0
+    scores = {"f1": f1, "accuracy": accuracy, "precision": precision, "recall": recall}
+    return {name: _percent(score) for name, score in scores.items()}
+
+
+def _by_frame(pitches: Pitches, n_frames: int) -> list[np.ndarray]:
+    low, high = _MIR_EVAL_RANGE_HZ
+    hz = np.sort(fit_length(pitches.hz, n_frames), axis=1)
+    keep = (hz >= low) & (hz <= high) & (np.diff(hz, axis=1, prepend=0) > 0)
+    return [row[kept] for row, kept in zip(hz, keep, strict=True)]
+
+
+def _percent(score: float) -> float:
+    return round(100 * float(score), 2)

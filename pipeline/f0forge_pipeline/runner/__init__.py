@@ -1,0 +1,1 @@
+"""Maps stages over tracks on Dask, skipping what is up to date."""

@@ -1,0 +1,118 @@
+"""Takes tracks through stages. Each track goes its whole way on one worker, without waiting."""
+
+import logging
+import traceback
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.runner.cluster import Cluster
+from f0forge_pipeline.runner.fingerprint import code_digest, fingerprint
+from f0forge_pipeline.runner.results import Stamp, Workspace, current_stamp
+from f0forge_pipeline.runner.stage import Job, Stage
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """``trace`` is kept where the fault may be f0forge's own."""
+
+    stage: str
+    message: str
+    trace: str = ""
+
+
+@dataclass
+class Outcome:
+    """The stamps of a track's results that are up to date, and which of them were just made."""
+
+    stamps: dict[str, Stamp] = field(default_factory=dict)
+    made: list[str] = field(default_factory=list)
+    failure: Failure | None = None
+
+
+@dataclass(frozen=True)
+class Route:
+    """One track's way through ``stages``, of which only the ``selected`` may be run."""
+
+    job: Job
+    digests: dict[Path, str]
+    stages: Sequence[Stage]
+    selected: Collection[str]
+    code: dict[str, str]
+
+
+def code_digests(stages: Sequence[Stage]) -> dict[str, str]:
+    return {stage.name: code_digest(stage.run.__module__) for stage in stages}
+
+
+def run_routes(routes: Sequence[Route], cluster: Cluster, *, title: str) -> dict[str, Outcome]:
+    """The outcome of each track, by id. No worker is started unless there is something to do."""
+    outcomes, pending = {}, []
+    for route in routes:
+        outcomes[route.job.track.id] = outcome = Outcome()
+        if _next_stage(route, outcome):
+            pending.append(route)
+    # The largest go first, so that no worker is left alone with a long song at the end.
+    pending.sort(key=_size, reverse=True)
+    for route, result in cluster.map(_follow, pending, title=title):
+        name = route.job.track.id
+        killed = Failure(title, "its worker died each time. It may need more memory.")
+        outcomes[name] = outcome = result or Outcome(failure=killed)
+        for stage in outcome.made:
+            for warning in outcome.stamps[stage].warnings:
+                log.warning("%s: %s", name, warning)
+    n_made = sum(bool(outcome.made) for outcome in outcomes.values())
+    log.info("%s: %d processed, %d unchanged.", title, n_made, len(routes) - len(pending))
+    return outcomes
+
+
+def _size(route: Route) -> int:
+    return sum(file.stat().st_size for file in route.job.track.audio_files if file.is_file())
+
+
+def _next_stage(route: Route, outcome: Outcome) -> tuple[Stage, str] | None:
+    """The first stage that can and should run, and its fingerprint. Notes those up to date."""
+    for stage in route.stages:
+        if stage.name in outcome.stamps or not set(stage.needs) <= set(outcome.stamps):
+            continue
+        earlier = [outcome.stamps[name].digest for name in stage.needs]
+        inputs = [route.code[stage.name], stage.inputs(route.job), earlier]
+        wanted = fingerprint(inputs, route.digests)
+        if stamp := current_stamp(route.job.result(stage.name), wanted):
+            outcome.stamps[stage.name] = stamp
+        elif stage.name in route.selected:
+            return stage, wanted
+    return None
+
+
+def _follow(route: Route) -> Outcome:
+    """Runs on a worker."""
+    outcome, job = Outcome(), route.job
+    if problem := _unfit_worker(route):
+        return Outcome(failure=Failure("start", problem))
+    while step := _next_stage(route, outcome):
+        stage, wanted = step
+        try:
+            make = partial(stage.run, job)
+            stamp = Workspace(job.root).publish(job.result(stage.name), wanted, make)
+        except (InputError, OSError) as error:
+            outcome.failure = Failure(stage.name, str(error))
+            break
+        except Exception as error:  # one track's fault must not stop the others
+            outcome.failure = Failure(stage.name, repr(error), traceback.format_exc())
+            break
+        outcome.stamps[stage.name] = stamp
+        outcome.made.append(stage.name)
+    return outcome
+
+
+def _unfit_worker(route: Route) -> str | None:
+    if not Workspace(route.job.root).state.is_dir():
+        return f"{route.job.root}: a worker cannot see this folder. Use a shared file system."
+    if code_digests(route.stages) != route.code:
+        return "a worker runs another version of f0forge. Install the same one, and restart it."
+    return None

@@ -1,0 +1,33 @@
+"""Transcribes keyboards and guitars to MIDI, for resynthesis."""
+
+from pathlib import Path
+
+from f0forge_pipeline.corpus.manifest import Stem
+from f0forge_pipeline.corpus.stems import read_stem, sound_of, stems_to_replace
+from f0forge_pipeline.files import read_json, write_json
+from f0forge_pipeline.labels.midi import read_notes, write_midi
+from f0forge_pipeline.labels.types import Note
+from f0forge_pipeline.runner.stage import Job, Stage
+from f0forge_pipeline.transcription.polyphonic import transcribe
+
+
+def read_transcription(job: Job, stem: Stem) -> tuple[list[Note], dict]:
+    """The notes, and a record of how they were found."""
+    folder = job.result(STAGE.name)
+    return read_notes(folder / f"{stem.id}.mid"), read_json(folder / f"{stem.id}.json")
+
+
+def _run(job: Job, out: Path) -> None:
+    for stem in stems_to_replace(job.track):
+        y, rng = read_stem(stem), job.rng(stem.id)
+        notes, record = transcribe(y, stem.instruments[0], job.params.transcribe, rng)
+        write_midi(out / f"{stem.id}.mid", {stem.instrument[0]: notes})
+        write_json(out / f"{stem.id}.json", record)
+
+
+def _inputs(job: Job) -> object:
+    stems = [[sound_of(stem), stem.instrument] for stem in stems_to_replace(job.track)]
+    return [stems, job.params.transcribe, job.params.seed] if stems else []
+
+
+STAGE = Stage("transcribe", _run, _inputs)

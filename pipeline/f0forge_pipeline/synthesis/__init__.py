@@ -1,0 +1,1 @@
+"""From notes to audio: FluidSynth and the bank of sound fonts."""

@@ -1,0 +1,124 @@
+"""Renders notes with FluidSynth: dry, mono, in floating point, and the same every time."""
+
+import ctypes
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.grid import AUDIO_SR
+from f0forge_pipeline.labels.midi import without_overlaps
+from f0forge_pipeline.labels.types import Note
+
+DRUM_BANK = 128
+
+_BEND_PER_CENT = 8192 / 200
+_SETTINGS = {
+    "synth.reverb.active": 0,
+    "synth.chorus.active": 0,
+    "synth.lock-memory": 0,
+    # Only the preset in use is read, and an SF3's other samples are not decoded.
+    "synth.dynamic-sample-loading": 1,
+}
+
+
+class Preset(NamedTuple):
+    font: Path
+    program: int
+    bank: int = 0
+
+
+class Player:
+    """Holds one preset's samples in memory, for any number of renders."""
+
+    def __init__(self, preset: Preset, name: str) -> None:
+        self.preset, self.name = preset, name
+
+    def render(self, notes: Iterable[Note], n_samples: int, *, cents: float = 0) -> np.ndarray:
+        """Exactly ``n_samples`` at AUDIO_SR, with every note tuned by ``cents``."""
+        events = []
+        for note in without_overlaps(notes):
+            key = round(note.midi)
+            # At one sample, note-offs sort first, so a repeated key is struck again.
+            events += [(round(note.start * AUDIO_SR), note.velocity, key)]
+            events += [(round(note.end * AUDIO_SR), 0, key)]
+        left, right = np.zeros((2, n_samples), np.float32)
+        # A new synthesiser has no voices or filter state left from another render.
+        with _synth(self.preset) as (synth, _):
+            synth.pitch_bend(0, round(cents * _BEND_PER_CENT))
+            done = 0
+            for sample, velocity, key in [*sorted(events), (n_samples, 0, 0)]:
+                sample = min(max(sample, 0), n_samples)
+                if sample > done:
+                    pointers = (left.ctypes.data, done, 1, right.ctypes.data, done, 1)
+                    _write_float()(synth.synth, sample - done, *pointers)
+                    done = sample
+                synth.noteon(0, key, velocity)
+        return (left + right) / 2
+
+
+@contextmanager
+def open_preset(preset: Preset) -> Iterator[Player]:
+    with _synth(preset) as (_, name):
+        yield Player(preset, name)
+
+
+def render(notes: Iterable[Note], preset: Preset, n_samples: int) -> np.ndarray:
+    with open_preset(preset) as player:
+        return player.render(notes, n_samples)
+
+
+class AbsentPresetError(InputError):
+    """The font opens, but has no such preset."""
+
+
+@contextmanager
+def _synth(preset: Preset) -> Iterator[tuple[Any, str]]:
+    synth = _library().Synth(gain=0.5, samplerate=AUDIO_SR, channels=16, **_SETTINGS)
+    try:
+        font = synth.sfload(str(preset.font))
+        if font < 0:
+            raise InputError(f"{preset.font}: not a sound font, or damaged.")
+        if synth.program_select(0, font, preset.bank, preset.program) < 0:
+            raise AbsentPresetError(f"{preset.font}: has no program {preset.program}.")
+        try:
+            name = synth.sfpreset_name(font, preset.bank, preset.program)
+        except UnicodeDecodeError:
+            name = f"program {preset.program}"
+        yield synth, name
+    finally:
+        synth.delete()
+
+
+@cache
+def _library() -> Any:
+    try:
+        with redirect_stdout(None):
+            import fluidsynth
+    except ImportError:
+        raise InputError(
+            "The FluidSynth library is not installed. Install it with `apt-get install "
+            "libfluidsynth3`, `brew install fluid-synth` or `conda install fluidsynth`."
+        ) from None
+    # Failures come back as return values; the library's own log would only repeat them.
+    pointer, integer = ctypes.c_void_p, ctypes.c_int
+    set_log = _function(fluidsynth, "fluid_set_log_function", integer, pointer, pointer)
+    for level in range(5):
+        set_log(level, None, None)
+    return fluidsynth
+
+
+@cache
+def _write_float() -> Any:
+    """pyfluidsynth itself only offers dithered 16-bit output."""
+    channel = (ctypes.c_void_p, ctypes.c_int, ctypes.c_int)
+    arguments = (ctypes.c_void_p, ctypes.c_int, *channel, *channel)
+    return _function(_library(), "fluid_synth_write_float", *arguments)
+
+
+def _function(library: Any, name: str, *types: Any) -> Any:
+    return library.cfunc(name, ctypes.c_int, *((f"a{i}", t, 1) for i, t in enumerate(types)))

@@ -1,0 +1,1 @@
+"""From a stem's audio to what it plays."""

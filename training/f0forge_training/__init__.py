@@ -1,0 +1,1 @@
+"""Shards to models. Only ``fitting`` and the networks in ``models`` import TensorFlow."""

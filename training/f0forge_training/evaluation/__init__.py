@@ -1,0 +1,1 @@
+"""Thresholds, scores and their plots."""

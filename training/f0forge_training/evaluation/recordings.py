@@ -1,0 +1,88 @@
+"""The recordings to score, and their references, from manifests and from built datasets."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from f0forge_pipeline.audio.read import read_audio
+from f0forge_pipeline.corpus.manifest import Track, read_manifest
+from f0forge_pipeline.corpus.stems import read_mix
+from f0forge_pipeline.dataset.reader import Dataset
+from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.grid import SR
+from f0forge_pipeline.labels.read import read_labels
+from f0forge_pipeline.labels.rules import task_label
+from f0forge_pipeline.labels.store import load_labels
+from f0forge_pipeline.labels.types import Known, Label, Missing
+from f0forge_pipeline.names import TASKS, Split, Task
+from f0forge_pipeline.stages.catalog import read_catalog
+
+CORPUS_SET = "corpus"
+
+
+@dataclass(frozen=True)
+class Recording:
+    """``references`` takes the audio's number of frames. Nothing is read until it is asked for."""
+
+    test_set: str
+    track: str
+    audio: Callable[[], np.ndarray]
+    references: Callable[[int], Mapping[Task, Label]]
+
+
+def find_recordings(path: Path, split: Split | None) -> list[Recording]:
+    """A build's folder gives its test split by default; a manifest gives all its tracks."""
+    if path.is_dir():
+        recordings = _of_build(path, split := split or "test")
+    else:
+        tracks = [track for track in read_manifest(path).tracks if split in (None, track.split)]
+        recordings = _of_tracks(path.stem, tracks)
+    if not recordings:
+        place = (
+            f" in the {split} split. Write `split: {split}` on one in the manifest" if split else ""
+        )
+        raise InputError(f"{path}: there is no track with labels to score{place}.")
+    return recordings
+
+
+def _of_build(root: Path, split: Split) -> list[Recording]:
+    """Each mix against the pipeline's labels, then each original against the corpus's own."""
+    examples, recordings = Dataset(root).examples(split), []
+    for example in examples:
+        base = root / "mixes" / example.track / example.mix
+        audio = partial(read_audio, base.with_suffix(".flac"), sr=SR)
+        recordings.append(Recording(example.mix, example.track, audio, partial(_stored, base)))
+    built = {example.track for example in examples}
+    tracks = [track for track in read_catalog(root).tracks if track.id in built]
+    return recordings + _of_tracks(CORPUS_SET, tracks)
+
+
+def _stored(base: Path, _: int) -> Mapping[Task, Label]:
+    return load_labels(base.with_suffix(".npz"))
+
+
+def _of_tracks(name: str, tracks: Iterable[Track]) -> list[Recording]:
+    return [
+        Recording(name, track.id, partial(read_mix, track, sr=SR), partial(_given_labels, track))
+        for track in tracks
+        if track.label_files
+    ]
+
+
+def _given_labels(track: Track, n_frames: int) -> dict[Task, Label]:
+    """What the manifest's own files say, with a reference before training labels."""
+    of_stems: dict[str, Label] = {}
+    for stem in track.stems:
+        file = stem.reference or stem.labels
+        of_stems[stem.id] = Known(read_labels(file, n_frames)) if file else Missing("not given")
+    labels: dict[Task, Label] = {}
+    for task in TASKS:
+        if file := (track.labels | track.reference).get(task):
+            source = {"method": "corpus", "file": file.name}
+            labels[task] = Known(read_labels(file, n_frames, task=task), (source,))
+        elif track.stems:
+            labels[task] = task_label(task, track.stems, of_stems, n_frames)
+    return labels

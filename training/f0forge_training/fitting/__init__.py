@@ -1,0 +1,1 @@
+"""The training loop: one for a single device and for many."""

@@ -1,0 +1,98 @@
+"""A model on every device, and the steps that they take together.
+
+Keras' own ``fit`` fails across several nodes, so the steps run on ``strategy.run``.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from f0forge_training.checkpoint import Checkpoint
+from f0forge_training.fitting.loss import masked_losses, task_weights
+from f0forge_training.fitting.topology import Topology
+from f0forge_training.models import MODELS
+from f0forge_training.plan import Plan
+
+
+def make_strategy(topology: Topology) -> Any:
+    """Must come before any other use of TensorFlow's devices."""
+    if len(topology.workers) > 1:
+        cluster = tf.train.ClusterSpec({"worker": list(topology.workers)})
+        resolver = tf.distribute.cluster_resolver.SimpleClusterResolver(
+            cluster,
+            task_type="worker",
+            task_id=topology.rank,
+            rpc_layer="grpc",
+            num_accelerators={"GPU": len(tf.config.get_visible_devices("GPU"))},
+        )
+        return tf.distribute.MultiWorkerMirroredStrategy(resolver)
+    devices = tf.config.list_logical_devices("GPU") or tf.config.list_logical_devices("CPU")
+    if len(devices) > 1:
+        return tf.distribute.MirroredStrategy(devices)
+    return tf.distribute.get_strategy()
+
+
+class Replicas:
+    def __init__(self, plan: Plan, strategy: Any) -> None:
+        self.strategy = strategy
+        self._task_weights = task_weights(plan.tasks)
+        keras.utils.set_random_seed(plan.seed)
+        keras.config.set_dtype_policy(plan.precision)
+        with strategy.scope():
+            self.model = MODELS[plan.model].build(plan.tasks, len(plan.harmonics))
+            self._adam = self.optimizer = keras.optimizers.Adam(plan.learning_rate)
+            if plan.precision == "mixed_float16":
+                self.optimizer = keras.optimizers.LossScaleOptimizer(self._adam)
+            self.optimizer.build(self.model.trainable_variables)
+        keras.config.set_dtype_policy("float32")
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self.model.set_weights(checkpoint.weights)
+        self.optimizer.set_weights(checkpoint.optimizer)
+
+    def store(self, checkpoint: Checkpoint) -> None:
+        checkpoint.weights = self.model.get_weights()
+        checkpoint.optimizer = [variable.numpy() for variable in self.optimizer.variables]
+
+    def train_step(self, batches: Iterator, rate: float, *, stop: bool) -> tuple[float, bool]:
+        """The loss, and whether any worker wants to stop: they all must at the same step."""
+        self._adam.learning_rate = rate
+        loss, stops = self._train(batches, tf.constant(float(stop)))
+        return float(loss), bool(stops > 0)
+
+    def validate(self, batches: Any) -> tuple[float, np.ndarray]:
+        """The loss over all the batches, and each task's part: NaN if it had no label."""
+        sums, counts = np.sum([self._measure(batch) for batch in batches], axis=0)
+        losses = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
+        return float(np.sum((losses * self._task_weights)[counts > 0])), losses
+
+    @tf.function
+    def _train(self, batches: Iterator, stop: Any) -> Any:
+        def step(features: Any, targets: Any, weights: Any) -> Any:
+            # A task's loss is a mean over its labelled patches on all devices, so one device that
+            # has none must not count as a loss of zero.
+            context = tf.distribute.get_replica_context()
+            counts = context.all_reduce("SUM", tf.reduce_sum(weights, axis=0))
+            with tf.GradientTape() as tape:
+                sums = masked_losses(self.model(features, training=True), targets, weights)
+                loss = tf.reduce_sum(self._task_weights * tf.math.divide_no_nan(sums, counts))
+                scaled = self.optimizer.scale_loss(loss)
+            variables = self.model.trainable_variables
+            self.optimizer.apply(tape.gradient(scaled, variables), variables)
+            return tf.stack([loss, stop])
+
+        return self._summed(step, next(batches))
+
+    @tf.function
+    def _measure(self, batch: Any) -> Any:
+        def step(features: Any, targets: Any, weights: Any) -> Any:
+            sums = masked_losses(self.model(features, training=False), targets, weights)
+            return tf.stack([sums, tf.reduce_sum(weights, axis=0)])
+
+        return self._summed(step, batch)
+
+    def _summed(self, step: Any, batch: Any) -> Any:
+        return self.strategy.reduce("SUM", self.strategy.run(step, args=batch), axis=None)

@@ -1,0 +1,59 @@
+"""Batches of patches as tf.data streams. Each worker draws its own."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from f0forge_pipeline.dataset.reader import Dataset
+from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.grid import N_BINS
+from f0forge_pipeline.names import Split
+from f0forge_training.plan import Plan
+
+
+class Streams:
+    """``error`` keeps a reading error, which TensorFlow would bury in a trace of its own."""
+
+    def __init__(self, dataset: Dataset, plan: Plan, strategy: Any) -> None:
+        self._dataset, self._plan, self._strategy = dataset, plan, strategy
+        self.error: InputError | None = None
+
+    def training(self, first_step: int) -> Iterator:
+        """A resumed run goes on with new patches, not the first ones again."""
+        return iter(self._distributed("train", first_step, n_steps=None))
+
+    def validation(self) -> Any:
+        """The same patches in every epoch, so that epochs can be compared."""
+        return self._distributed("validate", 0, n_steps=self._plan.validation_steps)
+
+    def _distributed(self, split: Split, first_step: int, n_steps: int | None) -> Any:
+        def for_worker(context: Any) -> Any:
+            seed = [self._plan.seed, context.input_pipeline_id, first_step]
+            devices = context.num_replicas_in_sync // context.num_input_pipelines
+            stream = tf.data.Dataset.from_generator(
+                lambda: self._batches(split, seed), output_signature=self._signature()
+            )
+            return (stream.take(n_steps * devices) if n_steps else stream).prefetch(2 * devices)
+
+        return self._strategy.distribute_datasets_from_function(for_worker)
+
+    def _batches(self, split: Split, seed: list[int]) -> Iterator[tuple[np.ndarray, ...]]:
+        plan = self._plan
+        patches = self._dataset.patches(
+            split, tasks=plan.tasks, frames=plan.patch_frames, seed=seed
+        )
+        try:
+            while True:
+                batch = list(islice(patches, plan.batch_size))
+                yield tuple(np.stack([patch[field] for patch in batch]) for field in range(3))
+        except InputError as error:
+            self.error = error
+
+    def _signature(self) -> tuple:
+        plan = self._plan
+        size, n_tasks, cells = plan.batch_size, len(plan.tasks), (N_BINS, plan.patch_frames)
+        shapes = ((size, len(plan.harmonics), *cells), (size, n_tasks, *cells), (size, n_tasks))
+        return tuple(tf.TensorSpec(shape, tf.float32) for shape in shapes)

@@ -1,0 +1,1 @@
+"""From audio to pitches with a trained model, on onnxruntime."""

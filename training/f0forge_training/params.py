@@ -1,0 +1,42 @@
+"""The parameters of training. Those left out take the model's own defaults."""
+
+from typing import Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
+
+from f0forge_pipeline.config.params import BuildParams
+from f0forge_pipeline.config.schema import Record, suggest
+from f0forge_pipeline.names import Task
+from f0forge_training.models import MODELS
+
+Precision = Literal["float32", "mixed_float16", "mixed_bfloat16"]
+
+
+class TrainParams(Record):
+    """``batch_size`` is for each device. ``patience`` is the stale epochs that stop a run."""
+
+    model: str = "compact"
+    tasks: tuple[Task, ...] | None = Field(None, min_length=1)
+    seed: int = Field(0, ge=0)
+    precision: Precision = "float32"
+    epochs: PositiveInt | None = None
+    steps_per_epoch: PositiveInt | None = None
+    validation_steps: PositiveInt | None = None
+    batch_size: PositiveInt | None = None
+    patch_frames: int | None = Field(None, gt=0, multiple_of=2)
+    learning_rate: PositiveFloat | None = None
+    schedule: Literal["cosine", "plateau"] | None = None
+    patience: PositiveInt | None = None
+
+    @field_validator("model")
+    @classmethod
+    def _known_model(cls, name: str) -> str:
+        if name not in MODELS:
+            raise ValueError(f"there is no model {name!r}. {suggest(name, MODELS)}")
+        return name
+
+
+class ProjectParams(BuildParams):
+    """All of params.yaml."""
+
+    train: TrainParams = TrainParams()

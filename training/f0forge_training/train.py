@@ -1,0 +1,80 @@
+"""Trains a model in a run folder, or resumes it. All checks come before TensorFlow is imported."""
+
+import itertools
+import logging
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from f0forge_pipeline.dataset.reader import Dataset
+from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.files import held
+from f0forge_training.checkpoint import Checkpoint, load_checkpoint
+from f0forge_training.fitting.topology import find_topology
+from f0forge_training.params import TrainParams
+from f0forge_training.plan import Plan, make_plan
+
+log = logging.getLogger(__name__)
+
+
+def train(dataset: Dataset, run: Path, params: TrainParams, *, restart: bool = False) -> bool:
+    """Returns False if SIGTERM stopped the run, which can then be resumed.
+
+    With ``restart``, a run made with other settings or data is set aside, not refused.
+    """
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    os.environ["KERAS_BACKEND"] = "tensorflow"
+    plan, topology = make_plan(dataset, params), find_topology(os.environ)
+    checkpoint = _starting_point(run, plan, restart=restart, is_chief=topology.is_chief)
+    with _only_writer(run, topology.is_chief), _stop_request() as stop:
+        from f0forge_training.fitting.export import export
+        from f0forge_training.fitting.loop import fit
+
+        finished = fit(checkpoint, dataset, run, topology, stop)
+        if finished and topology.is_chief:
+            export(checkpoint, dataset, run)
+    return finished
+
+
+def _starting_point(run: Path, plan: Plan, *, restart: bool, is_chief: bool) -> Checkpoint:
+    earlier = load_checkpoint(run)
+    if earlier is None:
+        return Checkpoint(plan)
+    if not (changed := ", ".join(plan.differences(earlier.plan))):
+        earlier.plan = plan
+        return earlier
+    if not restart:
+        raise InputError(
+            f"{run}: holds a run with other settings ({changed}). Use another folder, or add "
+            "--restart to set that run aside."
+        )
+    if is_chief:
+        names = (run.resolve().with_name(f"{run.resolve().name}.{n}") for n in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        with _only_writer(run, is_chief):
+            run.rename(aside)
+        log.info("The earlier run had other settings (%s). It is now in %s.", changed, aside)
+    return Checkpoint(plan)
+
+
+@contextmanager
+def _only_writer(run: Path, is_chief: bool) -> Iterator[None]:
+    if is_chief:
+        with held(run, run / ".lock", "training"):
+            yield
+    else:
+        yield
+
+
+@contextmanager
+def _stop_request() -> Iterator[threading.Event]:
+    """Schedulers send SIGTERM before they take a job's nodes away."""
+    stop = threading.Event()
+    previous = signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    try:
+        yield stop
+    finally:
+        signal.signal(signal.SIGTERM, previous)
