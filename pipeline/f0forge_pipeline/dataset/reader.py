@@ -1,19 +1,18 @@
 """A built dataset, as NumPy arrays for any framework."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import zarr
 
 from f0forge_pipeline.config.schema import suggest
 from f0forge_pipeline.dataset.index import Example, read_index
-from f0forge_pipeline.dataset.sampling import draw_patches
-from f0forge_pipeline.dataset.shard import dequantise
+from f0forge_pipeline.dataset.sampling import Drawn, draw_patches
+from f0forge_pipeline.dataset.shard import dequantise, read_planes
 from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.grid import N_BINS
 from f0forge_pipeline.names import SPLITS, Split, Task
 
 
@@ -48,7 +47,9 @@ class Dataset:
 
     def read(self, example: Example, start: int = 0, stop: int | None = None) -> Patch:
         """The frames of a mix from ``start`` to ``stop``: by default, all."""
-        return self._patch(example, self._planes(example, start, stop), start, self.tasks)
+        start, stop, _ = slice(start, stop).indices(example.frames)
+        planes = self._planes(example, start, max(start, stop))
+        return self._patch(Drawn(example, start, planes, 0), planes.shape[2], self.tasks)
 
     def patches(
         self,
@@ -73,34 +74,24 @@ class Dataset:
                 f"{self.path}: the split {split} has no labels for {', '.join(tasks)}."
             )
         drawn = draw_patches(examples, tasks, self._planes, frames, np.random.default_rng(seed))
-        return (self._patch(example, planes, start, tasks) for example, start, planes in drawn)
+        return (self._patch(each, frames, tasks) for each in drawn)
 
-    def _patch(
-        self, example: Example, planes: np.ndarray, start: int, tasks: Sequence[Task]
-    ) -> Patch:
-        n = len(self.harmonics)
-        targets = planes[[n + self.tasks.index(task) for task in tasks]]
+    def _patch(self, drawn: Drawn, n_frames: int, tasks: Sequence[Task]) -> Patch:
+        example, n = drawn.example, len(self.harmonics)
+        rows = np.array([*range(n), *(n + self.tasks.index(task) for task in tasks)])
+        planes = dequantise(drawn.planes, rows, drawn.offset, n_frames)
         weights = np.array([example.labels[task] != "missing" for task in tasks], np.float32)
-        return Patch(
-            dequantise(planes[:n]), dequantise(targets), weights, example.track, example.mix, start
-        )
+        return Patch(planes[:n], planes[n:], weights, example.track, example.mix, drawn.start)
 
-    def _planes(self, example: Example, start: int, stop: int | None) -> np.ndarray:
-        path = self.path / example.track / example.mix
+    def _planes(self, example: Example, start: int, stop: int) -> np.ndarray:
+        shard = self.path / example.track
+        shape = (len(self.harmonics) + len(self.tasks), N_BINS, example.frames)
         try:
-            return np.asarray(_open(path, self.index.digests[example.track])[:, :, start:stop])
+            return read_planes(shard / example.mix, shape, start, stop)
         except (OSError, RuntimeError, ValueError) as error:
             raise InputError(
-                f"{path.parent}: this shard is damaged ({error}). Delete it and build again."
+                f"{shard}: this shard is damaged ({error}). Delete it and build again."
             ) from None
-
-
-@lru_cache(maxsize=4096)
-def _open(path: Path, digest: str) -> zarr.Array:
-    """``digest`` keeps a rebuilt shard from being taken for the one that was open."""
-    # zarr would read an absent file as silence with no labels.
-    (path / "c" / "0" / "0" / "0").stat()
-    return zarr.open_array(path, mode="r")
 
 
 def open_dataset(path: str | PathLike[str]) -> Dataset:

@@ -7,6 +7,7 @@ at random moments before another takes its place.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,19 @@ from f0forge_pipeline.dataset.index import Example
 from f0forge_pipeline.dataset.shard import CHUNK_FRAMES
 from f0forge_pipeline.names import MIXES, Task
 
-_POOL_BLOCKS = 144  # about 300 MB, shared among the tasks
+_POOL_BLOCKS = 144  # about 170 MB, shared among the tasks
 _PATCHES_PER_BLOCK = 20
 
 Reader = Callable[[Example, int, int], np.ndarray]
-Drawn = tuple[Example, int, np.ndarray]
+
+
+class Drawn(NamedTuple):
+    """A patch that starts at frame ``start`` of a mix, which is frame ``offset`` of ``planes``."""
+
+    example: Example
+    start: int
+    planes: np.ndarray
+    offset: int
 
 
 @dataclass
@@ -66,10 +75,7 @@ def _pool(
         n_starts = max(example.frames - frames, 0) + 1
         first = int(rng.integers(n_starts)) // CHUNK_FRAMES * CHUNK_FRAMES
         last = min(first + CHUNK_FRAMES, n_starts) - 1
-        planes = read(example, first, last + frames)
-        if example.frames < frames:
-            planes = np.pad(planes, [(0, 0), (0, 0), (0, frames - example.frames)])
-        return _Block(example, first, last, planes, _PATCHES_PER_BLOCK)
+        return _Block(example, first, last, read(example, first, last + frames), _PATCHES_PER_BLOCK)
 
     blocks: dict[int, _Block] = {}
     while True:
@@ -79,4 +85,4 @@ def _pool(
         block = blocks[slot]
         block.uses_left -= 1
         offset = int(rng.integers(block.last - block.first + 1))
-        yield block.example, block.first + offset, block.planes[:, :, offset : offset + frames]
+        yield Drawn(block.example, block.first + offset, block.planes, offset)

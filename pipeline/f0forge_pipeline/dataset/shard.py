@@ -3,13 +3,14 @@
 An array is uint8 (plane, frequency, time): the HCQT's harmonics, then a target for each task.
 """
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+import numba
+import numcodecs
 import numpy as np
-import zarr
-from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from f0forge_pipeline import grid
 from f0forge_pipeline.dsp.salience import FULL, salience_target
@@ -35,15 +36,25 @@ def quantise(features: np.ndarray) -> np.ndarray:
     return np.rint(features, out=features).astype(np.uint8)
 
 
-def dequantise(planes: np.ndarray) -> np.ndarray:
-    return np.divide(planes, np.float32(FULL), dtype=np.float32)
+@numba.njit(cache=True)
+def dequantise(planes: np.ndarray, rows: np.ndarray, start: int, n_frames: int) -> np.ndarray:
+    """A stretch of the planes numbered in ``rows``, as float32 from 0 to 1."""
+    out = np.empty((len(rows), planes.shape[1], n_frames), np.float32)
+    for plane in range(len(rows)):
+        for frequency in range(planes.shape[1]):
+            source, target = planes[rows[plane], frequency, start:], out[plane, frequency]
+            for frame in range(n_frames):
+                target[frame] = np.float32(source[frame]) / np.float32(FULL)
+    return out
 
 
 class ShardWriter:
     def __init__(self, path: Path, harmonics: Sequence[float]) -> None:
+        import zarr
+
         self._group = zarr.create_group(path)
         self._harmonics = list(harmonics)
-        self._mixes: dict[Mix, Any] = {}
+        self._mixes: dict[str, Any] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -67,12 +78,34 @@ class ShardWriter:
             chunks=(*planes.shape[:2], CHUNK_FRAMES),
             # All of a mix's chunks go into one file: clusters limit the number of files.
             shards=(*planes.shape[:2], -(-n_frames // CHUNK_FRAMES) * CHUNK_FRAMES),
-            compressors=[ZstdCodec(level=1), Crc32cCodec()],
+            compressors=[{"name": "zstd", "configuration": {"level": 1, "checksum": True}}],
             dimension_names=("plane", "frequency", "time"),
             config={"write_empty_chunks": True},
         )
         array[:] = planes
         self._mixes[mix] = {"frames": n_frames, "labels": {t: labels[t].state for t in TASKS}}
+
+
+def read_planes(path: Path, shape: tuple[int, int, int], start: int, stop: int) -> np.ndarray:
+    """Frames ``start`` to ``stop`` of a mix's array, with zeros past its end.
+
+    This follows the file's chunk index itself, at a third of the cost of a read through zarr.
+    """
+    n_chunks = -(-shape[2] // CHUNK_FRAMES)
+    out = np.zeros((*shape[:2], stop - start), np.uint8)
+    chunk = np.empty((*shape[:2], CHUNK_FRAMES), np.uint8)
+    with (path / "c" / "0" / "0" / "0").open("rb") as file:
+        # The file ends with an offset and a size for each chunk, then their checksum.
+        file.seek(-(16 * n_chunks + 4), os.SEEK_END)
+        index = np.frombuffer(numcodecs.CRC32C(location="end").decode(file.read()), "<u8")
+        for number in range(start // CHUNK_FRAMES, min(-(-stop // CHUNK_FRAMES), n_chunks)):
+            offset, size = index[2 * number : 2 * number + 2].tolist()
+            file.seek(offset)
+            numcodecs.Zstd().decode(file.read(size), out=chunk)
+            origin = number * CHUNK_FRAMES
+            first, last = max(start, origin), min(stop, origin + CHUNK_FRAMES)
+            out[:, :, first - start : last - start] = chunk[:, :, first - origin : last - origin]
+    return out
 
 
 def read_attributes(path: Path) -> dict[str, Any]:

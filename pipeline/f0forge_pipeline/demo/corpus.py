@@ -13,7 +13,6 @@ from f0forge_pipeline.demo.voice import sing
 from f0forge_pipeline.grid import AUDIO_SR
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.midi import write_midi
-from f0forge_pipeline.names import Split
 from f0forge_pipeline.progress import progress
 from f0forge_pipeline.synthesis.bank import bundled_font
 from f0forge_pipeline.synthesis.fluid import DRUM_BANK, Preset, render
@@ -38,7 +37,7 @@ _HELD_OUT_SHARE = 0.15
 def write_demo(folder: Path, params: DemoParams, voicings: Voicings) -> Path:
     """One song by each artist. Returns the manifest's path."""
     n_held_out = max(1, round(_HELD_OUT_SHARE * params.artists))
-    splits: list[Split] = ["train"] * (params.artists - 2 * n_held_out)
+    splits = ["train"] * (params.artists - 2 * n_held_out)
     splits += ["validate"] * n_held_out + ["test"] * n_held_out
     tracks = [
         _write_song(folder.absolute(), number, params, voicings) | {"split": split}

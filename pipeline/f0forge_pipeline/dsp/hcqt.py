@@ -142,7 +142,7 @@ def _filters(harmonics: tuple[float, ...]) -> _Filters:
 def _shared_bins(harmonics: tuple[float, ...]) -> tuple[np.ndarray, list[int]]:
     """The distinct centre frequencies, and where each harmonic's 360 start among them."""
     frequencies: list[float] = []
-    rows = {}
+    rows: dict[float, int] = {}
     for fraction in sorted({np.frexp(h)[0] for h in harmonics}):
         family = sorted(h for h in harmonics if np.frexp(h)[0] == fraction)
         offsets = [round(BINS_PER_OCTAVE * np.log2(h / family[0])) for h in family]

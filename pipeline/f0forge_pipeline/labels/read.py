@@ -38,7 +38,8 @@ def _read_table(path: Path) -> tuple[np.ndarray, np.ndarray]:
     """Rows of seconds and then Hz values. Lines that do not start with a number are headings."""
     # Only numbers are used, so the code page of a heading does not matter.
     lines = read_text(path, fallback_encoding="latin-1").splitlines()
-    rows, has_text = [], False
+    rows: list[list[float]] = []
+    has_text = False
     for number, line in enumerate(lines, 1):
         cells = _cells(line)
         if (time := _number(cells[0])) is None:

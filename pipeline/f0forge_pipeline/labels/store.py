@@ -11,7 +11,8 @@ from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
 
 
 def save_labels(path: Path, labels: Mapping[Any, Label]) -> None:
-    index, arrays = {}, []
+    index: dict[str, dict] = {}
+    arrays: list[np.ndarray] = []
     for name, label in labels.items():
         if isinstance(label, Missing):
             index[name] = {"missing": label.reason}

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
+from f0forge_pipeline.allocator import reuse_freed_memory
 from f0forge_pipeline.config.params import ClusterParams, SlurmParams
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.progress import progress
@@ -136,4 +137,5 @@ def _on_one_core(call: _Call) -> Any:
     import threadpoolctl
 
     threadpoolctl.threadpool_limits(1)
+    reuse_freed_memory()
     return call.function(call.item)

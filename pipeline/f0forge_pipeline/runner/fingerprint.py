@@ -1,8 +1,8 @@
 """Digests of what decides a result: files by content, parameters by value, code by source."""
 
-import ast
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -12,6 +12,7 @@ import pydantic
 
 _PACKAGE = Path(__file__).parents[1]
 _LENGTH = 32
+_IMPORT = re.compile(rf"^ *from ({_PACKAGE.name}[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def file_digest(path: Path) -> str:
@@ -49,9 +50,8 @@ def _scan(module: str) -> tuple[str, list[str]]:
     source = _source_file(module)
     assert source, module
     names = []
-    for node in ast.walk(ast.parse(source.read_bytes())):
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(_PACKAGE.name):
-            names += [str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names)]
+    for home, imported in _IMPORT.findall(source.read_text(encoding="utf-8")):
+        names += [home, *(f"{home}.{name}" for name in re.findall(r"\w+", imported))]
     return file_digest(source), [name for name in names if _source_file(name)]
 
 

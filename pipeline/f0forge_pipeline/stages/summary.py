@@ -4,10 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from statistics import mean
-from typing import Any
+from typing import Any, get_args
 
 from f0forge_pipeline.dataset.index import Index
 from f0forge_pipeline.grid import FRAME_SECONDS
+from f0forge_pipeline.labels.types import State
 from f0forge_pipeline.names import MIXES, SPLITS, TASKS
 from f0forge_pipeline.runner.run import Outcome
 from f0forge_pipeline.runner.stage import Job
@@ -17,7 +18,7 @@ VERSION = 1
 FILE = "summary.json"
 METRICS_FILE = "metrics.json"
 
-_STATES = ("present", "null", "missing")
+_STATES = get_args(State)
 
 
 def metrics(index: Index, built: Sequence[Job], n_failed: int) -> dict[str, Any]:

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import product
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +13,7 @@ from pydantic import Field
 
 from f0forge_pipeline.config.schema import Record, read_yaml, validate
 from f0forge_pipeline.errors import check_version
+from f0forge_pipeline.files import read_text
 
 VERSION = 1
 ROOTS = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
@@ -50,6 +52,12 @@ class _Dictionary(Record):
 
 
 def read_voicings(path: Path) -> Voicings:
+    return _parse(path, read_text(path))
+
+
+@lru_cache(maxsize=1)
+def _parse(path: Path, text: str) -> Voicings:
+    """``text`` is the cache's key, so that a worker notices an edit."""
     dictionary = validate(_Dictionary, read_yaml(path), source=path)
     check_version(path, "voicing dictionary", dictionary.version, VERSION)
     return dictionary.chords

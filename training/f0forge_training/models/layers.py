@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import keras
+import numpy as np
 import tensorflow as tf
-from keras import layers, ops
+from keras import layers
 
 from f0forge_pipeline.grid import N_BINS
 
@@ -30,20 +31,43 @@ def batch_norm(x: Tensor, *, momentum: float = 0.99) -> Tensor:
 
 
 @keras.saving.register_keras_serializable("f0forge")
-class Intervals(layers.Layer):
-    """Gives each pitch the channels of those at fixed intervals from it."""
+class Cells(layers.Layer):
+    """Moves each block of (frequency, time) bins into the channels of one cell, or back out."""
 
-    def __init__(self, steps: Sequence[int], **options: Any) -> None:
+    def __init__(self, size: Sequence[int], *, undo: bool = False, **options: Any) -> None:
         super().__init__(**options)
-        self.steps = tuple(steps)
+        self.size, self.undo = tuple(size), undo
 
     def call(self, x: Tensor) -> Tensor:
-        reach, height = max(map(abs, self.steps)), x.shape[1]
-        padded = ops.pad(x, [(0, 0), (reach, reach), (0, 0), (0, 0)])
-        return ops.concatenate([padded[:, reach + s : reach + s + height] for s in self.steps], -1)
+        (bins, frames), (_, height, _, channels), batch = self.size, x.shape, tf.shape(x)[0]
+        if self.undo:
+            x = tf.reshape(x, (batch, height, -1, bins, channels // bins))
+            shape = (height * bins, -1, channels // bins // frames)
+        else:
+            x = tf.reshape(x, (batch, height // bins, bins, -1, frames * channels))
+            shape = (height // bins, -1, bins * frames * channels)
+        return tf.reshape(tf.transpose(x, (0, 1, 3, 2, 4)), (batch, *shape))
 
     def get_config(self) -> dict[str, Any]:
-        return super().get_config() | {"steps": self.steps}
+        return super().get_config() | {"size": self.size, "undo": self.undo}
+
+
+@keras.saving.register_keras_serializable("f0forge")
+class Shifts(layers.Layer):
+    """Gives each cell the channels of the cells at fixed steps from it along an axis."""
+
+    def __init__(self, steps: Sequence[int], *, axis: int, **options: Any) -> None:
+        super().__init__(**options)
+        self.steps, self.axis = tuple(steps), axis
+
+    def call(self, x: Tensor) -> Tensor:
+        reach, along = max(map(abs, self.steps)), np.eye(4, dtype=np.int32)[self.axis]
+        padded = tf.pad(x, np.outer(along, [reach, reach]))
+        copies = [tf.slice(padded, along * (reach + step), tf.shape(x)) for step in self.steps]
+        return tf.ensure_shape(tf.concat(copies, -1), (*x.shape[:3], len(copies) * x.shape[3]))
+
+    def get_config(self) -> dict[str, Any]:
+        return super().get_config() | {"steps": self.steps, "axis": self.axis}
 
 
 @keras.saving.register_keras_serializable("f0forge")

@@ -1,0 +1,88 @@
+import pytest
+
+from f0forge_pipeline.corpus.importers import import_corpus
+from f0forge_pipeline.corpus.instruments import INSTRUMENTS
+from f0forge_pipeline.corpus.manifest import read_manifest
+from f0forge_pipeline.corpus.naming import guess_instruments, instrument_name
+from support import SHARED, f0forge, needs_shared, write_yaml
+
+
+def touch(root, *names):
+    for name in names:
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).touch()
+
+
+@pytest.mark.parametrize(
+    ("name", "instruments"),
+    [
+        ("Male Singer", ["male singer"]),
+        ("07_LeadVox", ["singer"]),
+        ("BassDI", ["electric bass"]),
+        ("Gtr2", ["clean electric guitar"]),
+        ("Kick1", ["kick drum"]),
+        ("Bass Drum", ["bass drum"]),
+        ("Bassoon", ["bassoon"]),
+        ("saxphone", ["saxophone"]),
+        ("PianoSynth30", ["piano"]),
+        ("BassDrums30", ["electric bass", "drum set"]),
+        ("Audio 12", ["unknown"]),
+    ],
+)
+def test_instruments_are_read_from_names(name, instruments):
+    assert guess_instruments(name) == instruments
+
+
+def test_every_instrument_answers_to_its_own_name():
+    assert [instrument_name(name.title()) for name in INSTRUMENTS] == list(INSTRUMENTS)
+
+
+def test_a_folder_of_stems(tmp_path):
+    song = "in/Ann & Co - Piano Song"
+    touch(tmp_path / song, "Vox.WAV", "Vox.csv", "bass.flac", "Thing.wav", "Mix.wav", "._Vox.WAV")
+    output = f0forge("import", tmp_path / "in", "--out", tmp_path / "m.yaml")
+    assert "Thing.wav: the name tells no instrument" in output
+    (track,) = read_manifest(tmp_path / "m.yaml").tracks
+    assert (track.artist, track.mix) == ("Ann & Co", tmp_path / song / "Mix.wav")
+    assert {stem.id: (stem.kind, stem.role, bool(stem.labels)) for stem in track.stems} == {
+        "Thing": ("unknown", "unknown", False),
+        "Vox": ("monophonic", "melody", True),
+        "bass": ("monophonic", "bass", False),
+    }
+
+
+def test_importing_again_keeps_the_edited_manifest(tmp_path):
+    touch(tmp_path, "in/a/vox.wav", "in/b/vox.wav", "in/c/vox.wav")
+    (tmp_path / "m.yaml").write_text("my edits")
+    f0forge("import", "in", "--out", "m.yaml", "--validate", "b", "--test", "c", cwd=tmp_path)
+    assert (tmp_path / "m.yaml.1.bak").read_text() == "my edits"
+    splits = [track.split for track in read_manifest(tmp_path / "m.yaml").tracks]
+    assert splits == ["train", "validate", "test"]
+
+
+def test_medleydb_raw_tracks_stand_in_for_an_absent_stem(tmp_path):
+    raw = {f"R0{i}": {"filename": f"A_B_RAW_02_0{i}.wav"} for i in (1, 2)}
+    stems = {
+        "S01": {"filename": "A_B_STEM_01.wav", "instrument": "flute", "component": "melody"},
+        "S02": {"filename": "A_B_STEM_02.wav", "instrument": "piano", "component": "", "raw": raw},
+    }
+    write_yaml(tmp_path / "A_B_METADATA.yaml", {"has_bleed": "yes", "stems": stems})
+    touch(
+        tmp_path / "x",
+        "A_B_STEM_01.flac",
+        "A_B_STEM_01.csv",
+        "A_B_RAW_02_01.wav",
+        "A_B_RAW_02_02.wav",
+    )
+    (track,) = import_corpus(tmp_path).tracks
+    assert (track.id, track.artist, track.bleed, track.mix) == ("A_B", "A", True, None)
+    assert [len(stem.file) for stem in track.stems] == [1, 2]
+    assert track.stems[0].labels.name == "A_B_STEM_01.csv"
+
+
+@needs_shared
+def test_the_real_medleydb():
+    tracks = import_corpus(SHARED / "medleydb").tracks
+    assert (len(tracks), sum(bool(track.mix) for track in tracks)) == (9, 3)
+    assert sum(bool(stem.labels) for track in tracks for stem in track.stems) == 11
+    assert all(file.is_file() for track in tracks for file in track.audio_files)

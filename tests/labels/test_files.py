@@ -1,0 +1,106 @@
+import jams
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from f0forge import InputError
+from f0forge_pipeline.grid import frame_times
+from f0forge_pipeline.labels.csv_files import write_csv
+from f0forge_pipeline.labels.jams_files import write_jams
+from f0forge_pipeline.labels.midi import to_notes, write_midi
+from f0forge_pipeline.labels.read import read_labels
+from f0forge_pipeline.labels.scores import line_scores, multi_pitch_scores
+from f0forge_pipeline.labels.types import Known, Missing, Note, Pitches
+
+TIMES = np.arange(200) / 100
+HZ = np.select([TIMES < 0.5, TIMES >= 1.5], [220.5, 330.25])
+CLEAN = "".join(f"{time},{hz}\n" for time, hz in zip(TIMES, HZ, strict=True))
+
+tables = arrays(np.float32, (30, 3), elements=st.sampled_from([0, 0, 55.5, 440, 1234.5]))
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    return read_labels(tmp_path / "a.csv", 172)
+
+
+def sets(pitches):
+    return [set(row[row > 0].tolist()) for row in pitches.hz]
+
+
+def test_a_table_lands_on_the_grid(tmp_path):
+    line, times = read(tmp_path, CLEAN).line(), frame_times(172)
+    assert line.tolist() == np.select([times < 0.495, times > 1.495], [220.5, 330.25]).tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (CLEAN, "utf-8-sig"),
+        (CLEAN.replace("\n", "\r\n"), "utf-16"),
+        ("Mélodie\n\ntime,frequency\n" + CLEAN + "\n\n", "cp1252"),
+        (CLEAN.replace(",", "\t"), "utf-8"),
+        (CLEAN.replace(",", "  "), "utf-8"),
+        (CLEAN.replace(",", ";").replace(".", ","), "utf-8"),
+        (CLEAN.replace("\n", ",a note\n"), "utf-8"),
+        ("".join(line for line in CLEAN.splitlines(True) if not line.endswith(",0.0\n")), "utf-8"),
+    ],
+    ids=["bom", "utf-16", "title", "tabs", "spaces", "commas", "text", "voiced only"],
+)
+def test_a_table_as_people_save_it_reads_like_a_clean_one(tmp_path, text, encoding):
+    assert sets(read(tmp_path, text, encoding)) == sets(read(tmp_path, CLEAN))
+
+
+@pytest.mark.parametrize(
+    ("text", "suspicion"),
+    [
+        ("0,60\n0.01,62\n0.02,64\n", "MIDI numbers"),
+        ("0,220\n1000,220\n1990,220\n", "milliseconds"),
+        ("0,220\n60,220\n", "another recording"),
+        ("0,220\n0.01,oops\n", "line 2"),
+        ("57.1\n57.2\n0\n", "one column"),
+    ],
+)
+def test_suspect_labels_are_refused(tmp_path, text, suspicion):
+    with pytest.raises(InputError, match=f"a.csv: .*{suspicion}"):
+        read(tmp_path, text)
+
+
+@given(hz=tables)
+def test_csv_round_trip(tmp_path, hz):
+    write_csv(tmp_path / "a.csv", hz)
+    assert sets(read_labels(tmp_path / "a.csv", 30)) == sets(Pitches(hz))
+
+
+@given(hz=tables)
+def test_jams_round_trip(tmp_path, hz):
+    labels = {"piano": Known(Pitches(hz[::-1])), "bass": Known(Pitches(hz)), "vocal": Missing("?")}
+    write_jams(tmp_path / "a.jams", labels, duration=1, title='"é"', provenance={})
+    document = jams.load(str(tmp_path / "a.jams"), validate=True)
+    assert [each.sandbox.task for each in document.annotations] == ["piano", "bass"]
+    assert len(document.annotations[1].data) == np.count_nonzero(hz)
+    assert sets(read_labels(tmp_path / "a.jams", 30, task="bass")) == sets(Pitches(hz))
+
+
+def test_midi_round_trip(tmp_path):
+    pitches = Pitches.from_notes([Note(0.1, 0.9, 60), Note(0.5, 1, 64), Note(1.2, 1.5, 60)], 172)
+    write_midi(tmp_path / "a.mid", {"piano": to_notes(pitches)})
+    assert sets(read_labels(tmp_path / "a.mid", 172)) == sets(pitches)
+
+
+def test_scores_on_a_case_worked_by_hand():
+    reference = Pitches(np.array([[100, 200], [100, 0], [0, 0], [0, 0]]))
+    estimate = Pitches(np.array([[101, 0], [100, 300], [0, 0], [400, 0]]))
+    scores = multi_pitch_scores(reference, estimate)
+    assert scores == {"f1": 57.14, "accuracy": 40, "precision": 50, "recall": 66.67}
+    line = line_scores(reference, np.array([100, -100, 0, 400]))
+    assert (line["overall_accuracy"], line["raw_pitch_accuracy"]) == (50, 100)
+
+
+def test_a_silent_reference_has_defined_scores():
+    silent = Pitches(np.zeros((9, 0)))
+    assert line_scores(silent, np.zeros(9))["overall_accuracy"] == 100
+    assert multi_pitch_scores(silent, silent)["f1"] == 100
+    assert multi_pitch_scores(silent, Pitches(np.full((9, 1), 99)))["f1"] == 0

@@ -1,0 +1,45 @@
+"""A new user's way: a wheel, `f0forge init` away from the checkout, and `dvc repro`."""
+
+import json
+import sys
+import zipfile
+
+import yaml
+
+from support import REPO, f0forge, finish, made_at, remade, start, write_yaml
+
+
+def test_a_project_from_the_wheel_reproduces_and_then_rebuilds_nothing(small, tmp_path):
+    finish(
+        start(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=REPO)
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    project, env = tmp_path / "my project", {"PYTHONPATH": str(tmp_path / "site")}
+    where = "from f0forge_pipeline.config.template import TEMPLATE; print(TEMPLATE)"
+    assert str(tmp_path / "site") in finish(
+        start(sys.executable, "-c", where, env=env, cwd=tmp_path)
+    )
+    f0forge("init", project, env=env, cwd=tmp_path)
+
+    params = yaml.safe_load((project / "params.yaml").read_text())
+    params["demo"] |= {"artists": 3, "seconds": 4}
+    params["train"] |= {"epochs": 1, "steps_per_epoch": 2, "validation_steps": 1, "batch_size": 2}
+    params["synthesize"]["bank"] = str(small / "bank.yaml")
+    params["cluster"]["workers"] = 1
+    write_yaml(project / "params.yaml", params)
+
+    def dvc(*words):
+        return finish(start("dvc", *words, cwd=project, env=env))
+
+    dvc("repro")
+    assert "f1" in json.loads((project / "scores/metrics.json").read_text())["rmx-pg"]["multif0"]
+    assert "rmx-pg.multif0.f1" in dvc("metrics", "show")
+    assert "validation_loss" in dvc("plots", "show", "--json")
+
+    before = made_at(project / "build")
+    params["cluster"]["scheduler"] = "tcp://127.0.0.1:1"  # never called, with nothing to do
+    write_yaml(project / "params.yaml", params)
+    ran = [line for line in dvc("repro").splitlines() if line.startswith("Running stage")]
+    assert ran == ["Running stage 'catalog':"]
+    assert remade(project / "build", before) == set()

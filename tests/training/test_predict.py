@@ -1,0 +1,85 @@
+import sys
+
+import jams
+import mir_eval
+import numpy as np
+import pretty_midi
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from f0forge import InputError, predict
+from f0forge_pipeline.dsp.salience import salience_target
+from f0forge_pipeline.grid import bins_to_hz
+from f0forge_pipeline.labels.scores import line_scores, multi_pitch_scores
+from f0forge_pipeline.labels.types import Pitches
+from f0forge_training.evaluation.thresholds import CANDIDATES, accuracies, overall_accuracies
+from f0forge_training.inference.decode import decode_line, decode_peaks
+from support import cents, f0forge, finish, start, tone, write_audio
+
+
+@pytest.fixture
+def song(small):
+    return small / "demo/Band04_Song/mix.flac"
+
+
+def test_csv_is_what_mir_eval_reads_and_a_bad_file_stops_no_other(run, song, tmp_path):
+    (tmp_path / "bad.wav").write_text("?")
+    words = ("predict", tmp_path / "bad.wav", song, "--model", run, "--out", tmp_path)
+    assert "bad.wav: not audio" in f0forge(*words, status=2)
+    times, hz = mir_eval.io.load_time_series(tmp_path / "mix.bass.csv", delimiter=",")
+    bass = predict(song, model=run)["bass"]
+    assert times == pytest.approx(bass.times, abs=1e-6)
+    assert hz == pytest.approx(bass.pitches, abs=1e-3)
+    times, rows = mir_eval.io.load_ragged_time_series(tmp_path / "mix.multif0.csv", delimiter=",")
+    assert len(times) == 603 and max(map(len, rows)) > 1
+
+
+def test_jams_and_midi_have_the_tasks_asked_for(run, song, tmp_path):
+    for form in ("jams", "midi"):
+        tasks = ("--task", "multif0", "--task", "bass")
+        f0forge("predict", song, "--model", run, "--out", tmp_path, "--format", form, *tasks)
+    annotations = jams.load(str(tmp_path / "mix.jams")).annotations
+    assert [each.sandbox.task for each in annotations] == ["multif0", "bass"]
+    assert pretty_midi.PrettyMIDI(str(tmp_path / "mix.mid")).instruments[0].name == "multif0"
+
+
+def test_files_of_one_name_are_refused_before_any_is_overwritten(run, tmp_path):
+    files = [write_audio(tmp_path / name, tone(220, 0.1)) for name in ("a/x.wav", "b/x.flac")]
+    assert "overwrite" in f0forge("predict", *files, "--model", run, "--out", tmp_path, status=2)
+
+
+def test_silence_has_no_pitch(run):
+    assert all((each.pitches <= 0).all() for each in predict(np.zeros(9999), model=run).values())
+
+
+def test_prediction_does_not_import_tensorflow(run, song):
+    code = f"import f0forge, sys; f0forge.predict({str(song)!r}, model={str(run)!r})\n"
+    finish(start(sys.executable, "-c", code + "sys.exit('tensorflow' in sys.modules)"))
+
+
+def test_a_file_that_is_no_model_is_named(song):
+    with pytest.raises(InputError, match=r"mix\.flac: not a model"):
+        predict(song, model=song)
+
+
+def test_decoding_a_target_gives_its_pitches_back():
+    salience = salience_target(np.array([[110.0, 440], [220, 0], [0, 0]])) / 255
+    peaks = decode_peaks(salience, 0.5).hz
+    assert cents(peaks[peaks > 0], [110, 440, 220]).max() < 10
+    assert (decode_line(salience, 0.5) > 0).tolist() == [True, True, False]
+
+
+@given(seed=st.integers(0, 10**6))
+def test_the_threshold_search_measures_what_mir_eval_does(seed):
+    rng = np.random.default_rng(seed)
+    salience = np.pad(rng.random((30, 25)) ** 9, [(100, 230), (0, 0)])
+    hz = bins_to_hz(rng.integers(100, 130, (25, 3))) * (rng.random((25, 3)) < 0.7)
+    several, line = Pitches(hz), Pitches(hz[:, :1])
+    index = seed % len(CANDIDATES)
+    scores = multi_pitch_scores(several, decode_peaks(salience, CANDIDATES[index]))
+    ours = accuracies(salience, salience_target(several.hz) == 255)[index]
+    assert 100 * ours == pytest.approx(scores["accuracy"], abs=0.01)
+    scores = line_scores(line, decode_line(salience, CANDIDATES[index]))
+    ours = overall_accuracies(salience, salience_target(line.hz) == 255)[index]
+    assert 100 * ours == pytest.approx(scores["overall_accuracy"], abs=0.01)
