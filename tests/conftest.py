@@ -52,6 +52,7 @@ def small(once):
         }
         params["train"] |= {"patch_frames": 16, "learning_rate": 0.01}
         write_yaml(folder / "params.yaml", params)
+        (folder / "data_manifests").mkdir(exist_ok=True)
         f0forge("stage", "demo", cwd=folder)
         f0forge(
             "build", "demo", "--out", "build", "--params", "params.yaml", "--workers", 1, cwd=folder

@@ -33,7 +33,7 @@ MODELS = {
         TASKS,
         context=8,
         defaults={
-            "epochs": 16,
+            "epochs": 12,
             "steps_per_epoch": 125,
             "validation_steps": 30,
             "batch_size": 6,
