@@ -46,6 +46,12 @@ def write_yaml(path, data):
     return path
 
 
+def touch(root, *names):
+    for name in names:
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).touch()
+
+
 def tone_track(folder, name, hz=220.0, **fields):
     """A manifest entry for a song of one singer who holds one note."""
     write_audio(folder / f"{name}.wav", tone(hz, 1, start=0.5, length=2))
@@ -94,7 +100,7 @@ def contents(folder):
 
 def made_at(root):
     """When each result of a build was made."""
-    stamps = root.glob("**/.stamp.json")
+    stamps = root.glob("[!.]*/**/.stamp.json")
     return {str(stamp.parent.relative_to(root)): stamp.stat().st_mtime_ns for stamp in stamps}
 
 

@@ -29,11 +29,14 @@ def import_(
     out: Annotated[Path, typer.Option(metavar="MANIFEST", help="The manifest to write.")],
     validate: _HeldOut = None,
     test: _HeldOut = None,
+    split: Annotated[
+        Literal["paper"] | None, typer.Option(help="Fix the paper's split of MedleyDB.")
+    ] = None,
 ) -> None:
     """Recognise a corpus and write its manifest."""
     from f0forge_pipeline.corpus.importing import write_imported
 
-    write_imported(path, out, validate=validate or [], test=test or [])
+    write_imported(path, out, validate=validate or [], test=test or [], paper_split=bool(split))
 
 
 def build(

@@ -19,12 +19,14 @@ _MARKS = (
 )
 
 
-def require_file(path: Path) -> None:
+def require_file(path: Path, *, most_bytes: int | None = None) -> None:
     """Refuse what is absent, or only stands for a file that was never fetched."""
     if not path.is_file():
         if path.with_name(path.name + ".dvc").exists():
             raise InputError(f"{path}: only its DVC pointer is here. Run `dvc pull`.")
         raise InputError(f"{path}: {'a folder, not a file' if path.is_dir() else 'no such file'}.")
+    if most_bytes and path.stat().st_size > most_bytes:
+        raise InputError(f"{path}: is over {most_bytes >> 20} MB, the limit for such a file.")
     with path.open("rb") as file:
         start = file.read(64)
     if start.startswith(b"version https://git-lfs"):
@@ -33,9 +35,11 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path}: a DVC pointer, not the file itself. Run `dvc pull`.")
 
 
-def read_text(path: Path, *, fallback_encoding: str | None = None) -> str:
+def read_text(
+    path: Path, *, most_bytes: int | None = None, fallback_encoding: str | None = None
+) -> str:
     """Decode a file by its byte-order mark, else as UTF-8. Every line ends in a bare newline."""
-    require_file(path)
+    require_file(path, most_bytes=most_bytes)
     data = path.read_bytes()
     encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
@@ -50,21 +54,29 @@ def read_text(path: Path, *, fallback_encoding: str | None = None) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_json(path: Path) -> Any:
+def read_json(path: Path, *, most_bytes: int | None = None) -> Any:
     try:
-        return json.loads(read_text(path))
+        return json.loads(read_text(path, most_bytes=most_bytes))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}: line {error.lineno} is not valid JSON: {error.msg}.") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{path}: its JSON is nested too deeply, or holds a huge number."
+        ) from None
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a scratch path that becomes ``path`` once the block ends without an error."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    scratch = path.with_name(f".partial-{path.name}")  # a later write reuses what a kill leaves
     try:
         yield scratch
         scratch.replace(path)
+    except OSError as error:  # a failed write does not say which file it was
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -94,8 +106,12 @@ def write_json(path: Path, data: object) -> None:
 
 def visible_files(folder: Path) -> list[Path]:
     """Every file under ``folder``, in order, less hidden ones such as ``.DS_Store``."""
-    found = []
+    found, visited = [], set()
     for parent, folders, names in os.walk(folder, followlinks=True):
-        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
+        if (real := Path(parent).resolve()) in visited:  # a link back up the tree
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = [name for name in sorted(folders) if not name.startswith((".", "__MACOSX"))]
         found += [Path(parent, name) for name in names if not name.startswith(".")]
     return sorted(found)

@@ -32,6 +32,8 @@ def tones(once):
         write_audio(folder / "melody.wav", sounds["melody"])
         write_audio(folder / "bass.flac", tone(391.0, 1.1, start=2.307, sr=48000), 48000)
         write_audio(folder / "mix.wav", np.pad(0.5 * sounds["melody"] + sounds["bass"], (DELAY, 0)))
+        write_audio(folder / "mix.mp3", np.pad(sum(sounds.values()), (1105, 0)))
+        write_audio(folder / "low.wav", tone(30.87, 2))
         (folder / "own.csv").write_text("".join(f"{t / 100},523\n" for t in range(80, 120)))
         flute = {"file": "melody.wav", "instrument": "flute", "role": "melody"}
         cello = {"file": "bass.flac", "instrument": "cello", "role": "bass"}
@@ -44,7 +46,14 @@ def tones(once):
                 "stems": [flute, cello],
             },
             {"id": "own é & #1", "stems": [flute | {"labels": "own.csv"}]},
-            {"id": "no stems", "mix": "mix.wav", "labels": {"multif0": "own.csv"}},
+            {"id": "mp3", "mix": "mix.mp3", "stems": [flute, cello]},
+            {"id": "low", "stems": [{"file": "low.wav", "instrument": "bass", "role": "bass"}]},
+            {
+                "id": "no stems",
+                "mix": "mix.wav",
+                "labels": {"multif0": "own.csv"},
+                "absent": ["vocal"],
+            },
         ]
         f0forge("build", write_yaml(folder / "m.yaml", {"tracks": tracks}), "--out", folder / "out")
 
@@ -76,9 +85,24 @@ def test_labels_line_up_with_the_audio_from_stem_to_jams_to_shard(tones, mix, de
     assert np.flatnonzero(response > response.max() - 19)[[0, -1]] * FRAME_SECONDS == edges
 
 
+def test_the_delay_of_an_mp3_mix_is_found(tones):
+    facts = jams.load(str(tones / "mixes/mp3/orig.jams")).sandbox.f0forge
+    assert facts["mix_delay_seconds"] == pytest.approx(1105 / SR, abs=0.001)
+
+
+def test_a_31_hz_note_is_labelled_but_is_not_in_the_target(tones):
+    observations = jams.load(str(tones / "mixes/low/rmx.jams")).annotations[2].data
+    assert cents(np.median([each.value["frequency"] for each in observations]), 30.87) < 15
+    assert not zarr.open_array(tones / "shards/low/rmx", mode="r")[7, :, 10:-10].any()
+
+
+def test_stems_of_different_lengths_are_padded_to_the_song(tones):
+    assert soundfile.info(tones / "mixes/late/rmx.flac").frames == 4 * SR
+
+
 def test_bleed_leaves_only_given_and_null_labels_and_no_remix(tones):
     assert states(tones, "bleed") == {"orig": "mpmnnn"}
-    assert states(tones, "no stems") == {"orig": "pmmmmm"}
+    assert states(tones, "no stems") == {"orig": "pmmnmm"}
 
 
 def test_a_corpus_s_own_labels_win(tones):

@@ -70,9 +70,12 @@ def cut(path):
         ("a.wav", lambda path: write_audio(path, np.full(9, np.nan), subtype="FLOAT"), "NaN"),
         ("a.wav", cut, "cut off"),
         ("a.flac", cut, "cut off"),
+        ("a.aiff", cut, "cut off"),
+        ("a.ogg", cut, "cut off|damaged"),
+        ("a.mp3", cut, "cut off"),
     ],
 )
 def test_a_bad_file_is_named_with_its_cause(tmp_path, name, make, cause):
     make(tmp_path / name)
-    with pytest.raises(InputError, match=f"{name}: .*{cause}"):
+    with pytest.raises(InputError, match=f"{name}: .*({cause})"):
         read_audio(tmp_path / name)

@@ -1,16 +1,13 @@
+import numpy as np
 import pytest
+import scipy.signal
 
 from f0forge_pipeline.corpus.importers import import_corpus
 from f0forge_pipeline.corpus.instruments import INSTRUMENTS
 from f0forge_pipeline.corpus.manifest import read_manifest
 from f0forge_pipeline.corpus.naming import guess_instruments, instrument_name
-from support import SHARED, f0forge, needs_shared, write_yaml
-
-
-def touch(root, *names):
-    for name in names:
-        (root / name).parent.mkdir(parents=True, exist_ok=True)
-        (root / name).touch()
+from f0forge_pipeline.corpus.stems import read_stem
+from support import SHARED, SR, f0forge, needs_shared, tone, touch, write_audio, write_yaml
 
 
 @pytest.mark.parametrize(
@@ -26,6 +23,23 @@ def touch(root, *names):
         ("saxphone", ["saxophone"]),
         ("PianoSynth30", ["piano"]),
         ("BassDrums30", ["electric bass", "drum set"]),
+        ("leadvox", ["singer"]),
+        ("Tom vox", ["singer"]),
+        ("12 BackingVox2", ["vocalists"]),
+        ("Vox BV hi", ["vocalists"]),
+        ("09_ElecGtr1DI", ["clean electric guitar"]),
+        ("ACGTR L", ["acoustic guitar"]),
+        ("Gitarre", ["clean electric guitar"]),
+        ("KickSample", ["kick drum"]),
+        ("OH_L", ["drum set"]),
+        ("Steel Drums", ["pitched percussion"]),
+        ("Violins 1", ["violin section"]),
+        ("Bass Clarinet", ["bass clarinet"]),
+        ("SynthBass", ["synth bass"]),
+        ("VoxFX", ["singer", "fx/processed sound"]),
+        ("Room", ["unknown"]),
+        ("Embassy", ["unknown"]),
+        ("歌", ["unknown"]),
         ("Audio 12", ["unknown"]),
     ],
 )
@@ -49,6 +63,51 @@ def test_a_folder_of_stems(tmp_path):
         "Vox": ("monophonic", "melody", True),
         "bass": ("monophonic", "bass", False),
     }
+
+
+def test_two_microphones_on_one_source_are_one_stem(tmp_path):
+    rng = np.random.default_rng(0)
+
+    def take():
+        return np.concatenate([tone(hz * rng.normal(1, 0.003), 0.4) for hz in [110, 147, 165] * 8])
+
+    bass, cello = take(), take()
+    sounds = {
+        "01 Bass DI": bass,
+        "02 Bass Amp": -bass,
+        "03 Cello a": cello,
+        "04 Cello b": scipy.signal.lfilter([0.1], [1, -0.9], np.roll(cello, 90)),
+        "05 Vox": take(),
+        "06 Vox 2": take(),
+        "07 Click": take(),
+    }
+    for name, y in sounds.items():
+        write_audio(tmp_path / f"Drum Song_{name}.wav", y)
+    (track,) = import_corpus(tmp_path).tracks
+    assert [(stem.instrument, len(stem.file)) for stem in track.stems] == [
+        (("electric bass",), 2),
+        (("cello",), 2),
+        (("singer",), 1),
+        (("singer",), 1),
+    ]
+    assert np.abs(read_stem(track.stems[0], sr=SR) - 2 * bass).max() < 1e-3
+
+
+def test_a_folder_of_recordings_with_labels_beside_them(tmp_path):
+    touch(tmp_path, "a.b.wav", "piano 1.flac", "c.mp3", "c.bass.csv", "unlabelled.wav")
+    (tmp_path / "a.b.csv").write_text("0,220.5\n0.01,0\n")
+    (tmp_path / "piano 1.txt").write_text("0\t220.5\t330\n")
+    tasks = {track.id: list(track.labels) for track in import_corpus(tmp_path).tracks}
+    assert tasks == {"a.b": ["melody"], "c": ["bass"], "piano 1": ["multif0"]}
+
+
+@needs_shared
+def test_real_studio_exports_need_no_editing():
+    tracks = import_corpus(SHARED / "daw_exports").tracks
+    kinds = ["".join(stem.kind[0] for stem in track.stems) for track in tracks]
+    assert kinds == ["uuuuupmmm", "uuumpum", "pppm"]
+    assert "unknown" not in {stem.kind for track in tracks for stem in track.stems}
+    assert [sum(stem.role == "melody" for stem in track.stems) for track in tracks] == [1, 1, 1]
 
 
 def test_importing_again_keeps_the_edited_manifest(tmp_path):
@@ -77,7 +136,7 @@ def test_medleydb_raw_tracks_stand_in_for_an_absent_stem(tmp_path):
     (track,) = import_corpus(tmp_path).tracks
     assert (track.id, track.artist, track.bleed, track.mix) == ("A_B", "A", True, None)
     assert [len(stem.file) for stem in track.stems] == [1, 2]
-    assert track.stems[0].labels.name == "A_B_STEM_01.csv"
+    assert track.stems[0].labels.file.name == "A_B_STEM_01.csv"
 
 
 @needs_shared

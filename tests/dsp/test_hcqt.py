@@ -41,12 +41,15 @@ def test_frames_come_from_the_sample_count(hops, extra, sr):
     assert features.shape == (1, 360, frame_count(n_samples, sr=sr))
 
 
-def test_blocks_leave_no_seam_and_no_drift():
-    y = np.sin(2 * np.pi * 440 * np.arange(120 * SR) / SR)
-    y[10000 * HOP] += 50
-    features = f0forge.hcqt(y, harmonics=(1,))[0]
-    assert np.ptp(features[225, 200:9800]) < 1e-3
-    assert features[350, 200:-200].argmax() + 200 == 10000
+def test_blocks_leave_no_seam():
+    features = f0forge.hcqt(np.sin(2 * np.pi * 440 * np.arange(40 * SR) / SR), harmonics=(1,))
+    assert np.ptp(features[0, 225, 200:-200]) < 1e-3
+
+
+def test_a_tone_at_minute_59_is_in_its_own_frame():
+    y = tone(1760, 0.05, start=59 * 60 - 0.025, length=3541, sr=SR)
+    frame = f0forge.hcqt(y, harmonics=(1,))[0, 345].argmax()
+    assert frame * HOP / SR == pytest.approx(59 * 60, abs=HOP / SR)
 
 
 def test_silence_stays_at_zero():

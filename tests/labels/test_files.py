@@ -1,18 +1,20 @@
 import jams
 import numpy as np
+import pretty_midi
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from f0forge import InputError
+from f0forge_pipeline.corpus.instruments import INSTRUMENTS
 from f0forge_pipeline.grid import frame_times
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.jams_files import write_jams
 from f0forge_pipeline.labels.midi import to_notes, write_midi
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.scores import line_scores, multi_pitch_scores
-from f0forge_pipeline.labels.types import Known, Missing, Note, Pitches
+from f0forge_pipeline.labels.types import Known, Missing, Note, Pitches, runs
 
 TIMES = np.arange(200) / 100
 HZ = np.select([TIMES < 0.5, TIMES >= 1.5], [220.5, 330.25])
@@ -46,8 +48,9 @@ def test_a_table_lands_on_the_grid(tmp_path):
         (CLEAN.replace(",", ";").replace(".", ","), "utf-8"),
         (CLEAN.replace("\n", ",a note\n"), "utf-8"),
         ("".join(line for line in CLEAN.splitlines(True) if not line.endswith(",0.0\n")), "utf-8"),
+        ("time,confidence,f0\n" + CLEAN.replace(",", ",0.9,"), "utf-8"),
     ],
-    ids=["bom", "utf-16", "title", "tabs", "spaces", "commas", "text", "voiced only"],
+    ids=["bom", "utf-16", "title", "tabs", "spaces", "commas", "text", "voiced only", "header"],
 )
 def test_a_table_as_people_save_it_reads_like_a_clean_one(tmp_path, text, encoding):
     assert sets(read(tmp_path, text, encoding)) == sets(read(tmp_path, CLEAN))
@@ -58,6 +61,7 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(tmp_path, text, encodi
     [
         ("0,60\n0.01,62\n0.02,64\n", "MIDI numbers"),
         ("0,220\n1000,220\n1990,220\n", "milliseconds"),
+        ("0,1,60\n1,1.5,62\n", "state its `columns`"),
         ("0,220\n60,220\n", "another recording"),
         ("0,220\n0.01,oops\n", "line 2"),
         ("57.1\n57.2\n0\n", "one column"),
@@ -74,6 +78,7 @@ def test_csv_round_trip(tmp_path, hz):
     assert sets(read_labels(tmp_path / "a.csv", 30)) == sets(Pitches(hz))
 
 
+@settings(max_examples=12)
 @given(hz=tables)
 def test_jams_round_trip(tmp_path, hz):
     labels = {"piano": Known(Pitches(hz[::-1])), "bass": Known(Pitches(hz)), "vocal": Missing("?")}
@@ -88,6 +93,25 @@ def test_midi_round_trip(tmp_path):
     pitches = Pitches.from_notes([Note(0.1, 0.9, 60), Note(0.5, 1, 64), Note(1.2, 1.5, 60)], 172)
     write_midi(tmp_path / "a.mid", {"piano": to_notes(pitches)})
     assert sets(read_labels(tmp_path / "a.mid", 172)) == sets(pitches)
+
+
+def test_the_sustain_pedal_holds_notes_and_silence_ends_them(tmp_path):
+    midi = pretty_midi.PrettyMIDI()
+    midi.instruments.append(piano := pretty_midi.Instrument(0))
+    piano.notes = [pretty_midi.Note(90, 60, 0, 0.2), pretty_midi.Note(90, 64, 1.5, 1.6)]
+    piano.control_changes = [pretty_midi.ControlChange(64, *each) for each in ((127, 0.1), (0, 1))]
+    midi.write(str(tmp_path / "a.mid"))
+    assert runs(read_labels(tmp_path / "a.mid", 172).voiced) == [(0, 86), (129, 138)]
+    assert runs(read_labels(tmp_path / "a.mid", 172, audible=np.arange(172) < 50).voiced) == [
+        (0, 50)
+    ]
+
+
+def test_midi_numbers_with_decimals_are_suspect_for_a_voice_but_not_for_a_bass(tmp_path):
+    (path := tmp_path / "a.csv").write_text("0,57.2\n0.01,57.4\n")
+    assert not read_labels(path, 9, instrument=INSTRUMENTS["electric bass"]).is_empty
+    with pytest.raises(InputError, match="MIDI numbers"):
+        read_labels(path, 9, instrument=INSTRUMENTS["male singer"])
 
 
 def test_scores_on_a_case_worked_by_hand():

@@ -1,6 +1,7 @@
 import json
 import shutil
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -50,6 +51,36 @@ def test_sigterm_saves_a_checkpoint_and_the_run_resumes(small, tmp_path):
     # The optimiser counts its own steps: one that started anew would be behind.
     assert 5 * epochs in [int(v) for v in resumed.optimizer if v.ndim == 0 and v.dtype.kind == "i"]
     assert (tmp_path / "run/model.onnx").exists()
+
+
+def test_a_killed_run_resumes_from_its_last_good_checkpoint(small, tmp_path):
+    train = {"epochs": 9999, "steps_per_epoch": 1, "validation_steps": 1, "patience": 9999}
+    params = write_yaml(
+        tmp_path / "p.yaml", {"train": train | {"batch_size": 1, "patch_frames": 4}}
+    )
+    run, steps = tmp_path / "run", [0]
+    for delay in np.random.default_rng(0).uniform(0, 0.5, 2):
+        process = start("f0forge", "train", small / "build", "--out", run, "--params", params)
+        lines = []
+        while sum("Epoch" in line for line in lines) < 3:
+            lines.append(process.stdout.readline())
+            assert lines[-1], lines
+        time.sleep(delay)
+        process.kill()
+        process.communicate()
+        assert (f"Resuming at step {steps[-1]}.\n" in lines) == (steps[-1] > 0)
+        steps.append(load_checkpoint(run).progress.step)
+    assert steps[0] < steps[1] < steps[2]
+    (run / "checkpoint.npz").write_bytes(b"PK damaged")
+    assert load_checkpoint(run).progress.step >= steps[2] - 1
+
+
+def test_a_damaged_shard_stops_training_with_its_name(small, tmp_path):
+    shards = shutil.copytree(small / "build/shards", tmp_path / "shards")
+    for chunk in shards.glob("Band01_Song/*/c/0/0/0"):
+        chunk.write_bytes(chunk.read_bytes()[:-9])
+    output = f0forge("train", shards, "--out", tmp_path / "run", status=2)
+    assert "Band01_Song: this shard is damaged" in output
 
 
 def test_a_run_with_other_settings_is_not_overwritten(small, run, tmp_path):

@@ -1,6 +1,7 @@
-"""A run's checkpoint: one file of plain arrays and JSON, replaced whole each time."""
+"""A run's checkpoint: one file of plain arrays and JSON. The one before is kept, in case."""
 
 import json
+import logging
 import os
 import zipfile
 from dataclasses import asdict, dataclass, field
@@ -12,8 +13,11 @@ from f0forge_pipeline.errors import InputError, check_version
 from f0forge_pipeline.files import replacing
 from f0forge_training.plan import Plan
 
+log = logging.getLogger(__name__)
+
 VERSION = 1
 FILE = "checkpoint.npz"
+PREVIOUS_FILE = "checkpoint.previous.npz"
 
 _GROUPS = ("weights", "best_weights", "optimizer")
 
@@ -51,12 +55,23 @@ def save_checkpoint(run: Path, checkpoint: Checkpoint) -> None:
         np.savez(file, state=json.dumps(state), **arrays)
         file.flush()
         os.fsync(file.fileno())
+        if _read(run / FILE):
+            (run / FILE).replace(run / PREVIOUS_FILE)
 
 
 def load_checkpoint(run: Path) -> Checkpoint | None:
-    path = run / FILE
-    if not path.exists():
-        return None
+    """The last good one, or None for a run that has not started."""
+    paths = [path for path in (run / FILE, run / PREVIOUS_FILE) if path.exists()]
+    for path in paths:
+        if checkpoint := _read(path):
+            return checkpoint
+        log.warning("%s is damaged.", path)
+    if paths:
+        raise InputError(f"{run}: no checkpoint is whole. Restore one, or train in a new folder.")
+    return None
+
+
+def _read(path: Path) -> Checkpoint | None:
     try:
         with np.load(path) as file:
             state = json.loads(str(file["state"]))
@@ -70,5 +85,5 @@ def load_checkpoint(run: Path) -> Checkpoint | None:
         )
     except InputError:
         raise
-    except (EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
-        raise InputError(f"{path}: damaged. Restore it, or delete it to train anew.") from None
+    except (EOFError, FileNotFoundError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+        return None

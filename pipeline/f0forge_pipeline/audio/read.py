@@ -1,60 +1,117 @@
 """The one audio reader. It gives float32 mono at the rate asked for, whatever the file holds."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
 import soxr
 
+from f0forge_pipeline import limits
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import require_file
 from f0forge_pipeline.grid import AUDIO_SR, fit_length
 
-AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".ogg", ".opus", ".mp3", ".m4a")
+AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".ogg", ".opus", ".mp3", ".m4a", ".mp4")
 
 _BLOCK = 1 << 17
 # Unrelated channels keep 1/n of their mean power in a downmix; far less means that they cancel.
 _CANCELLED = 0.2
+_LOUDEST = 1e12
+_UNKNOWN_LENGTH = 2**62
+_LARGEST_OGG_PAGE = 65307
+_FFMPEG_FORMATS = "mov,mp4,m4a,aac,flac,matroska,webm,mp3"
 
 Blocks = Iterator[np.ndarray]
+
+
+class _Decoder(NamedTuple):
+    """``seconds`` is what the header claims. ``blocks`` are (sample, channel)."""
+
+    sr: int
+    channels: int
+    seconds: float
+    blocks: Blocks
 
 
 def is_audio(path: Path) -> bool:
     return path.suffix.lower() in AUDIO_SUFFIXES
 
 
-def read_audio(path: Path, *, sr: int = AUDIO_SR, channel: int | None = None) -> np.ndarray:
-    """Read one channel, counted from 1, or the mean of all. Channels that cancel are flipped."""
-    y, covariance = _read(path, sr, channel, signs=None)
-    n_channels = len(covariance)
-    if covariance.mean() < _CANCELLED * np.trace(covariance) / n_channels**2:
+def read_audio(
+    path: Path,
+    *,
+    sr: int = AUDIO_SR,
+    channel: int | None = None,
+    stream: int = 1,
+    seconds: float | None = None,
+) -> np.ndarray:
+    """Read one channel, or the mean of all, in which channels that cancel are flipped.
+
+    Channels and streams count from 1. With ``seconds``, reading stops soon after that many.
+    """
+
+    def read(signs: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        with _decoder(path, stream) as decoder:
+            return _downmix(decoder.sr, _checked(path, decoder, channel, seconds), sr, signs)
+
+    y, covariance = read(signs=None)
+    if covariance.mean() < _CANCELLED * np.trace(covariance) / len(covariance) ** 2:
         loudest = covariance[np.argmax(covariance.diagonal())]
-        y, _ = _read(path, sr, channel, signs=np.where(loudest < 0, -1, 1))
+        y, _ = read(signs=np.where(loudest < 0, -1, 1))
     return y
 
 
-def _read(
-    path: Path, sr: int, channel: int | None, signs: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    pieces, n_samples, covariance = [], 0, np.zeros((1, 1))
-    with _decoder(path) as (native_sr, blocks):
-        resampler = soxr.ResampleStream(native_sr, sr, 1) if native_sr != sr else None
-        for block in blocks:
-            if channel is not None:
-                if channel > block.shape[1]:
-                    raise InputError(f"{path}: no channel {channel}; it has {block.shape[1]}.")
-                block = block[:, channel - 1 : channel]
-            if not np.isfinite(block).all():
-                raise InputError(f"{path}: holds NaN or infinite samples. Export it again.")
-            covariance = covariance + block.T @ block
-            weights = np.ones(block.shape[1]) if signs is None else signs
-            mono = np.dot(block, (weights / len(weights)).astype(np.float32))
-            pieces.append(resampler.resample_chunk(mono) if resampler else mono)
-            n_samples += len(block)
+def _checked(path: Path, decoder: _Decoder, channel: int | None, seconds: float | None) -> Blocks:
+    """The decoder's blocks, once the header and then each block has passed the limits."""
+    low, high = limits.SAMPLE_RATES
+    if not low <= decoder.sr <= high:
+        raise InputError(f"{path}: its rate is {decoder.sr} Hz. The limits are {low} and {high}.")
+    if decoder.channels > limits.AUDIO_CHANNELS:
+        raise InputError(f"{path}: has over {limits.AUDIO_CHANNELS} channels, the limit.")
+    if (channel or 1) > decoder.channels:
+        raise InputError(f"{path}: no channel {channel}; it has {decoder.channels}.")
+    _check_duration(path, decoder.seconds)
+    n_samples = 0
+    for block in decoder.blocks:
+        if block.shape[1] != decoder.channels:
+            raise InputError(f"{path}: its channels change midway. Export it again.")
+        if not max(block.max(initial=0), -block.min(initial=0)) < _LOUDEST:
+            raise InputError(f"{path}: holds NaN or infinite samples. Export it again.")
+        n_samples += len(block)
+        _check_duration(path, n_samples / decoder.sr)
+        yield block[:, channel - 1 : channel] if channel else block
+        if seconds and n_samples >= seconds * decoder.sr:
+            return
     if n_samples == 0:
         raise InputError(f"{path}: too short: it holds no samples.")
+
+
+def _check_duration(path: Path, seconds: float) -> None:
+    if seconds > limits.AUDIO_HOURS * 3600:
+        raise InputError(
+            f"{path}: is {seconds / 3600:.1f} hours long, or says so. The limit is "
+            f"{limits.AUDIO_HOURS}: cut it up, or export it again."
+        )
+
+
+def _downmix(
+    native_sr: int, blocks: Blocks, sr: int, signs: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mono at ``sr``, and the covariance of the channels."""
+    pieces, n_samples, covariance = [], 0, np.zeros((1, 1))
+    resampler = None
+    for block in blocks:
+        if resampler is None and native_sr != sr:
+            resampler = soxr.ResampleStream(native_sr, sr, 1)
+        covariance = covariance + block.T @ block
+        weights = np.ones(block.shape[1]) if signs is None else signs
+        mono = np.dot(block, (weights / len(weights)).astype(np.float32))
+        pieces.append(resampler.resample_chunk(mono) if resampler else mono)
+        n_samples += len(block)
     if resampler:
         pieces.append(resampler.resample_chunk(np.zeros(0, np.float32), last=True))
     # Rounding down keeps the frame count the same at every rate.
@@ -62,59 +119,100 @@ def _read(
 
 
 @contextmanager
-def _decoder(path: Path) -> Iterator[tuple[int, Blocks]]:
-    """The file's rate, and its samples in (sample, channel) blocks."""
+def _decoder(path: Path, stream: int) -> Iterator[_Decoder]:
     require_file(path)
-    with path.open("rb") as stream:
+    with path.open("rb") as file:
         try:
-            file = soundfile.SoundFile(stream)
+            sound = soundfile.SoundFile(file.fileno(), closefd=False) if stream == 1 else None
         except soundfile.LibsndfileError:
-            with _ffmpeg_decoder(path) as decoder:
+            sound = None
+        # FFmpeg takes other formats, and FLAC that was streamed without its length.
+        if sound is None or sound.frames >= _UNKNOWN_LENGTH:
+            with _ffmpeg_decoder(path, stream) as decoder:
                 yield decoder
             return
-        with file:
-            yield file.samplerate, _sndfile_blocks(path, file)
+        with sound:
+            seconds = sound.frames / max(sound.samplerate, 1)
+            yield _Decoder(sound.samplerate, sound.channels, seconds, _sndfile_blocks(path, sound))
+
+
+def _cut_off(path: Path) -> InputError:
+    return InputError(f"{path}: the audio is cut off or damaged. Copy or export it again.")
 
 
 def _sndfile_blocks(path: Path, file: soundfile.SoundFile) -> Blocks:
-    cut_off = InputError(f"{path}: the audio is cut off or damaged. Copy or export it again.")
-    if _shorter_than_declared(file):
-        raise cut_off
+    if _shorter_than_declared(file) or (file.format == "OGG" and _ends_within_a_page(path)):
+        raise _cut_off(path)
     n_samples = 0
     try:
         while len(block := file.read(_BLOCK, dtype="float32", always_2d=True)):
             n_samples += len(block)
             yield block
     except soundfile.LibsndfileError:
-        raise cut_off from None
-    # An MP3's length is only an estimate.
-    if file.format != "MP3" and n_samples < file.frames:
-        raise cut_off
+        raise _cut_off(path) from None
+    # Without a Xing frame, an MP3's length is only an estimate.
+    if n_samples < file.frames - 4096 * (file.format == "MP3") and _states_length(path, file):
+        raise _cut_off(path)
+
+
+def _states_length(path: Path, file: soundfile.SoundFile) -> bool:
+    if file.format != "MP3":
+        return True
+    with path.open("rb") as raw:
+        tag = raw.read(10)
+        size = sum(byte << 7 * place for place, byte in enumerate(tag[:5:-1]))
+        raw.seek(10 + size if tag.startswith(b"ID3") else 0)
+        return bool(re.search(b"Xing|Info", raw.read(64)))
+
+
+def _ends_within_a_page(path: Path) -> bool:
+    """An Ogg file has no length in its header, but each of its pages has one."""
+    with path.open("rb") as raw:
+        raw.seek(max(0, path.stat().st_size - _LARGEST_OGG_PAGE))
+        page = b"OggS" + raw.read().rpartition(b"OggS")[2]
+    return len(page) < 27 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
 
 
 def _shorter_than_declared(file: soundfile.SoundFile) -> bool:
     """libsndfile reads a cut WAV or AIFF without complaint, and says so only in its log."""
     for line in file.extra_info.splitlines():
-        words = line.replace(")", "").split()
-        if words[:1] in (["data"], ["SSND"]) and "(should" in words:
-            declared, present = int(words[2]), int(words[-1])
+        if sizes := re.match(r" *(?:data|SSND) : (\d+) \(should be (\d+)\)", line):
+            declared, present = map(int, sizes.groups())
             # Recorders that stream leave a placeholder of 2 GB or more in place of the size.
             return present < declared < 0x7FFF0000
     return False
 
 
 @contextmanager
-def _ffmpeg_decoder(path: Path) -> Iterator[tuple[int, Blocks]]:
+def _ffmpeg_decoder(path: Path, number: int) -> Iterator[_Decoder]:
     import av
 
+    # A playlist could otherwise send FFmpeg to other files, or to the network.
+    options = {"format_whitelist": _FFMPEG_FORMATS}
     try:
-        with path.open("rb") as file, av.open(file, "r") as container:
-            if not container.streams.audio:
-                raise InputError(f"{path}: holds no audio.")
-            stream = container.streams.audio[0]
-            to_float = av.AudioResampler(format="fltp")
-            frames = (part for raw in container.decode(stream) for part in to_float.resample(raw))
-            yield stream.rate, (frame.to_ndarray().T for frame in frames)
-    except (av.FFmpegError, OSError):
+        with (
+            path.open("rb") as file,
+            av.open(file, "r", container_options=options, metadata_errors="ignore") as box,
+        ):
+            if len(box.streams.audio) < number:
+                raise InputError(f"{path}: has no audio stream {number}.")
+            stream, to_float = box.streams.audio[number - 1], av.AudioResampler(format="fltp")
+            if stream.codec_context is None:
+                raise ValueError("unknown codec")
+            seconds = float((stream.duration or 0) * (stream.time_base or 0))
+
+            def blocks() -> Blocks:
+                n_samples = 0
+                for frame in box.decode(stream):
+                    for part in to_float.resample(frame):
+                        n_samples += part.samples
+                        yield part.to_ndarray().T
+                if "mp4" in box.format.name and n_samples < (seconds - 0.5) * stream.rate:
+                    raise _cut_off(path)
+
+            yield _Decoder(stream.rate, stream.channels, seconds, blocks())
+    except InputError:
+        raise
+    except (av.FFmpegError, OSError, ValueError):
         formats = "WAV, FLAC, AIFF, Ogg, Opus, MP3 or M4A"
         raise InputError(f"{path}: not audio, or damaged. Give a whole {formats} file.") from None

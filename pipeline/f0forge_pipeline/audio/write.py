@@ -1,5 +1,6 @@
 """Writes the audio that the pipeline makes."""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -13,5 +14,10 @@ _PEAK = 0.98
 def write_flac(path: Path, y: np.ndarray) -> float:
     """Write 16-bit mono, turned down only if it would clip. Returns the gain applied."""
     gain = _PEAK / max(_PEAK, float(y.max()), -float(y.min()))
-    soundfile.write(path, y * np.float32(gain), AUDIO_SR, "PCM_16", compression_level=0.3)
+    # Encoded in memory, because libsndfile reports a full disk as an unspecified error.
+    encoded = io.BytesIO()
+    soundfile.write(
+        encoded, y * np.float32(gain), AUDIO_SR, "PCM_16", format="FLAC", compression_level=0.3
+    )
+    path.write_bytes(encoded.getbuffer())
     return gain

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeVar
 import pydantic
 import yaml
 
+from f0forge_pipeline import limits
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import read_text
 
@@ -18,7 +19,7 @@ _MOST_PROBLEMS_SHOWN = 8
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence that names the choices nearest to ``word``."""
     known = sorted(choices)
-    if near := difflib.get_close_matches(str(word).lower(), known, n=3):
+    if near := difflib.get_close_matches(str(word)[:100].lower(), known, n=3):
         return f"Did you mean {' or '.join(map(repr, near))}?"
     return f"Choose from {', '.join(known)}." if len(known) <= 20 else ""
 
@@ -60,18 +61,53 @@ _TextLoader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile(r"^<<$")
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
+    text = read_text(path, most_bytes=limits.YAML_BYTES)
     try:
-        data = yaml.load(read_text(path), _TextLoader)
+        _check_size(text)
+        data = yaml.load(text, _TextLoader)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(f"{path}: {line}not valid YAML: {error.problem}.") from None
-    except (yaml.YAMLError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
+    except _TooLargeError as error:
+        raise InputError(f"{path}: {error}, the limit.") from None
+    except (yaml.YAMLError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}.") from None
     if not isinstance(data, dict):
         raise InputError(f"{path}: expected `key: value` lines at the top level.")
     return data
+
+
+class _TooLargeError(Exception):
+    pass
+
+
+def _check_size(text: str) -> None:
+    """Measure the document with its aliases expanded, from the parser's events alone."""
+    values = characters = 0
+    sizes: dict[str, tuple[int, int]] = {}
+    opened: list[tuple[str | None, int, int]] = []
+    for event in yaml.parse(text, _TextLoader):
+        if isinstance(event, yaml.AliasEvent):
+            # An anchor that is still open would contain itself, without end.
+            endless = any(anchor == event.anchor for anchor, _, _ in opened)
+            size = (limits.YAML_VALUES, 0) if endless else sizes.get(str(event.anchor), (0, 0))
+            values, characters = values + size[0], characters + size[1]
+        elif isinstance(event, yaml.ScalarEvent):
+            values, characters = values + 1, characters + len(event.value)
+            sizes[str(event.anchor)] = (1, len(event.value))
+        elif isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, values, characters))
+            values += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, values_before, characters_before = opened.pop()
+            sizes[str(anchor)] = (values - values_before, characters - characters_before)
+        if len(opened) > limits.NESTING:
+            raise _TooLargeError(f"is nested over {limits.NESTING} deep")
+        if values > limits.YAML_VALUES or characters > limits.YAML_BYTES:
+            raise _TooLargeError(
+                f"with its aliases expanded, is over {limits.YAML_VALUES:,} values or "
+                f"{limits.YAML_BYTES >> 20} MB"
+            )
 
 
 R = TypeVar("R", bound=Record)
@@ -92,7 +128,7 @@ def _describe(problem: Any, data: Any) -> str:
     place = ""
     for step in problem["loc"]:
         if isinstance(step, int):
-            if isinstance(data, list):
+            if isinstance(data, list) and step < len(data):
                 data = data[step]
                 place += f"[{data.get('id', step) if isinstance(data, dict) else step}]"
         elif step != "[key]":

@@ -9,14 +9,24 @@ from pathlib import Path
 from f0forge_pipeline.config.params import SplitParams
 from f0forge_pipeline.corpus.importers import import_corpus
 from f0forge_pipeline.corpus.manifest import Manifest, write_manifest
+from f0forge_pipeline.corpus.paper_split import with_paper_split
 from f0forge_pipeline.corpus.splits import assign_splits, hold_out
+from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.names import SPLITS
 
 log = logging.getLogger(__name__)
 
 
-def write_imported(root: Path, out: Path, *, validate: Sequence[str], test: Sequence[str]) -> None:
-    manifest = import_corpus(root)
+def write_imported(
+    path: Path, out: Path, *, validate: Sequence[str], test: Sequence[str], paper_split: bool
+) -> None:
+    if out.suffix.lower() not in (".yaml", ".yml") and out.exists():
+        raise InputError(f"{out}: exists, and is no manifest. Give a name that ends in .yaml.")
+    if paper_split and (validate or test):
+        raise InputError("Give --split paper, or --validate and --test, but not both.")
+    manifest, root = import_corpus(path), path if path.is_dir() else path.parent
+    if paper_split:
+        manifest = with_paper_split(manifest)
     if validate or test:
         manifest = hold_out(manifest, validate=validate, test=test)
     earlier = out.read_bytes() if out.is_file() else None
@@ -37,9 +47,14 @@ def _describe(manifest: Manifest, out: Path) -> None:
     stems = Counter(" + ".join(stem.instrument) for track in tracks for stem in track.stems)
     for instrument, count in stems.most_common():
         log.info("%6d %s", count, instrument)
+    tasks = Counter(task for track in tracks for task in track.labels)
+    for task, count in tasks.most_common():
+        log.info("%6d mixes labelled for %s", count, task)
+    if n_labelled := sum(bool(stem.labels) for track in tracks for stem in track.stems):
+        log.info("%d stem(s) have labels of their own.", n_labelled)
     if n_unmixed := sum(not track.mix for track in tracks):
         log.info("%d track(s) have no mix, and get the sum of their stems.", n_unmixed)
     splits = Counter(assign_splits(tracks, SplitParams()).values())
     log.info("Splits: %s.", ", ".join(f"{splits[split]} {split}" for split in SPLITS))
-    if len(splits) < len(SPLITS):
+    if len(splits) < len(SPLITS) and not all(track.split == "test" for track in tracks):
         log.info("To train on this corpus alone, add `--validate TRACK --test TRACK`.")

@@ -12,7 +12,8 @@ Family = Literal["keys", "guitar", "other", "mixed"]
 @dataclass(frozen=True)
 class Instrument:
     """``task`` is the one of vocal, piano and guitar that it counts for, if any. ``notes`` is the
-    MIDI range that is searched for a monophonic instrument's pitch.
+    MIDI range that is searched for a monophonic instrument's pitch. ``may_hold`` is for a stem
+    of unnamed instruments: the tasks that they might count for.
     """
 
     name: str
@@ -20,6 +21,7 @@ class Instrument:
     family: Family = "other"
     task: Task | None = None
     notes: tuple[int, int] = (24, 96)
+    may_hold: tuple[Task, ...] = ()
 
 
 # Each range reaches a little past the usual one, for drop tunings and high registers.
@@ -78,7 +80,7 @@ _OTHER_POLYPHONIC = """
     harmonica, harmonium, harp, harpsichord, horn section, lap steel guitar, liuqin, mandolin,
     marimba, melodica, oud, panpipes, pipe organ, sampler, sitar, slide guitar, string section,
     tack piano, timpani, trombone section, trumpet section, ukulele, vibraphone, viola section,
-    violin section, xylophone, yangqin, zhongruan"""
+    violin section, xylophone, yangqin, zhongruan, pitched percussion, wind section"""
 
 
 def _names(text: str) -> list[str]:
@@ -97,6 +99,7 @@ INSTRUMENTS = {
         Instrument("electric piano", "polyphonic", "keys"),
         Instrument("synthesizer", "polyphonic", "keys"),
         Instrument("vocalists", "polyphonic", task="vocal"),
-        Instrument("unknown", "unknown", "mixed"),
+        Instrument("accompaniment", "polyphonic", "mixed", may_hold=("piano", "guitar")),
+        Instrument("unknown", "unknown", "mixed", may_hold=("vocal", "piano", "guitar")),
     )
 }

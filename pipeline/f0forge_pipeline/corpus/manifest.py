@@ -12,15 +12,16 @@ from pydantic import (
     BeforeValidator,
     Field,
     PositiveInt,
-    ValidationInfo,
     model_validator,
 )
 
+from f0forge_pipeline import limits
 from f0forge_pipeline.config.schema import Record, read_yaml, validate
 from f0forge_pipeline.corpus.instruments import INSTRUMENTS, Family, Instrument, Kind
 from f0forge_pipeline.corpus.naming import instrument_name
 from f0forge_pipeline.errors import InputError, check_version
 from f0forge_pipeline.files import write_text
+from f0forge_pipeline.labels.source import File, LabelFile
 from f0forge_pipeline.names import Split, Task
 
 VERSION = 1
@@ -38,11 +39,6 @@ def _safe_id(name: str) -> str:
     return name
 
 
-def _under_root(path: Path, info: ValidationInfo) -> Path:
-    root = info.context or Path.cwd()
-    return Path(os.path.normpath(root / path.expanduser()))
-
-
 def _one_or_many(value: Any) -> Any:
     if isinstance(value, list | tuple) and not value:
         raise ValueError("the list is empty")
@@ -50,7 +46,6 @@ def _one_or_many(value: Any) -> Any:
 
 
 Id = Annotated[str, AfterValidator(_safe_id)]
-File = Annotated[Path, AfterValidator(_under_root)]
 InstrumentName = Annotated[str, AfterValidator(instrument_name)]
 
 
@@ -75,11 +70,12 @@ class Stem(Record):
 
     id: Id
     file: Annotated[tuple[File, ...], BeforeValidator(_one_or_many)]
+    stream: PositiveInt = 1
     channel: PositiveInt | None = None
     instrument: Annotated[tuple[InstrumentName, ...], BeforeValidator(_one_or_many)]
     role: Literal["melody", "bass", "unknown"] | None = None
-    labels: File | None = None
-    reference: File | None = None
+    labels: LabelFile | None = None
+    reference: LabelFile | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -106,21 +102,29 @@ class Stem(Record):
 
 
 class Track(Record):
-    """With no mix, the stems' sum stands in. With no artist, the track is its own."""
+    """With no mix, the stems' sum stands in. With no artist, the track is its own.
+
+    ``absent`` names the tasks that the mix is known to have no pitch for.
+    """
 
     id: Id
     artist: str = ""
     split: Split | None = None
     bleed: bool = False
     mix: File | None = None
-    labels: dict[Task, File] = Field(default_factory=dict)
-    reference: dict[Task, File] = Field(default_factory=dict)
+    labels: dict[Task, LabelFile] = Field(default_factory=dict)
+    reference: dict[Task, LabelFile] = Field(default_factory=dict)
+    absent: tuple[Task, ...] = ()
     stems: tuple[Stem, ...] = ()
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
         if not self.mix and not self.stems:
             raise ValueError("a track needs a mix, stems or both")
+        if sum(len(stem.file) for stem in self.stems) > limits.STEMS_PER_SONG:
+            raise ValueError(f"has over {limits.STEMS_PER_SONG} stems, the limit")
+        if both := set(self.absent) & {*self.labels, *self.reference}:
+            raise ValueError(f"{both.pop()} cannot be both absent and labelled")
         _require_distinct("stem", (stem.id for stem in self.stems))
         return self
 
@@ -131,7 +135,7 @@ class Track(Record):
     @property
     def label_files(self) -> list[Path]:
         of_stems = (file for stem in self.stems for file in (stem.labels, stem.reference) if file)
-        return [*self.labels.values(), *self.reference.values(), *of_stems]
+        return [each.file for each in (*self.labels.values(), *self.reference.values(), *of_stems)]
 
 
 class Manifest(Record):
@@ -150,12 +154,18 @@ class Manifest(Record):
         return self
 
 
+class _Root(Record):
+    root: File
+
+
 def read_manifest(path: Path) -> Manifest:
     data = read_yaml(path)
     # Hand-written manifests may leave the version out, and it then stays 1 in every release.
-    version = str(data.get("version") or 1)
+    version = str(data.get("version") or 1)[:9]
     check_version(path, "manifest", int(version) if version.isdecimal() else None, VERSION)
-    root = (path.parent / Path(str(data.pop("root", None) or ".")).expanduser()).resolve()
+    root = validate(
+        _Root, {"root": data.pop("root", None) or "."}, source=path, context=path.parent.resolve()
+    ).root
     return validate(Manifest, data, source=path, context=root)
 
 
@@ -179,15 +189,21 @@ def find_manifests(paths: Iterable[Path]) -> list[Path]:
     return found
 
 
+def _is_single(value: object) -> bool:
+    return isinstance(value, tuple) and len(value) == 1
+
+
 def write_manifest(path: Path, manifest: Manifest, *, root: Path) -> None:
     root, home = root.resolve(), path.parent.resolve()
 
     def plain(value: Any) -> Any:
         if isinstance(value, Path):
             return Path(os.path.relpath(value, root)).as_posix()
+        if isinstance(value, dict) and list(value) == ["file"]:
+            return plain(value["file"])
         if isinstance(value, dict):
             return {
-                key: plain(item[0] if key in ("file", "instrument") and len(item) == 1 else item)
+                key: plain(item[0] if key in ("file", "instrument") and _is_single(item) else item)
                 for key, item in value.items()
                 if item != {}
             }

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from f0forge_pipeline.config.params import SplitParams
 from f0forge_pipeline.config.schema import suggest
@@ -15,14 +15,14 @@ from f0forge_pipeline.names import Split
 log = logging.getLogger(__name__)
 
 
-def artist_key(name: str) -> str:
-    """Equal for spellings such as ``Music Delta`` and ``musicdelta``."""
+def name_key(name: str) -> str:
+    """Equal for spellings such as ``Music Delta - Rock`` and ``MusicDelta_Rock``."""
     return re.sub(r"[\W_]+", "", id_key(name)) or name
 
 
 def assign_splits(tracks: Sequence[Track], params: SplitParams) -> dict[str, Split]:
     """By track id: the split that the manifest fixes for it, or for its artist, or a drawn one."""
-    artists = {track.id: artist_key(track.artist or track.id) for track in tracks}
+    artists = {track.id: name_key(track.artist or track.id) for track in tracks}
     fixed: dict[str, set[Split]] = defaultdict(set)
     for track in tracks:
         if track.split:
@@ -35,10 +35,20 @@ def assign_splits(tracks: Sequence[Track], params: SplitParams) -> dict[str, Spl
         return next(iter(stated)) if len(stated) == 1 else "train"
 
     splits = {track.id: track.split or split_of(artists[track.id]) for track in tracks}
-    shared = {track.artist for track in tracks if len(fixed.get(artists[track.id], ())) > 1}
-    for artist in sorted(shared):
-        log.warning("%s is in several splits, so scores will flatter the model.", artist)
+    _warn_of_overlap("song", {track.id: track.id for track in tracks}, splits)
+    _warn_of_overlap("artist", {track.id: track.artist for track in tracks if track.artist}, splits)
     return splits
+
+
+def _warn_of_overlap(what: str, names: Mapping[str, str], splits: Mapping[str, Split]) -> None:
+    """``names`` has each track's song or artist, as its own corpus spells it."""
+    places: dict[str, dict[Split, str]] = defaultdict(dict)
+    for track, name in names.items():
+        places[name_key(name)].setdefault(splits[track], name)
+    for found in places.values():
+        if len(found) > 1:
+            where = " and ".join(f"{split} ({name})" for split, name in sorted(found.items()))
+            log.warning("One %s is in %s, so scores will flatter the model.", what, where)
 
 
 def _draw(artist: str, params: SplitParams) -> Split:

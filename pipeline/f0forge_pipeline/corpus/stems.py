@@ -15,11 +15,16 @@ def add(total: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def read_stem(stem: Stem, *, sr: int = AUDIO_SR) -> np.ndarray:
-    first, *others = stem.file
-    y = read_audio(first, sr=sr, channel=stem.channel)
-    for file in others:
-        y = add(y, read_audio(file, sr=sr, channel=stem.channel))
-    return y
+    """Several microphones are summed, each with the polarity that does not cancel the others."""
+    sounds = (
+        read_audio(file, sr=sr, channel=stem.channel, stream=stem.stream) for file in stem.file
+    )
+    total = next(sounds)
+    for y in sounds:
+        length = min(len(total), len(y))
+        y *= -1 if total[:length] @ y[:length] < 0 else 1
+        total = add(total, y)
+    return total
 
 
 def read_mix(track: Track, *, sr: int = AUDIO_SR) -> np.ndarray:
@@ -45,4 +50,4 @@ def stems_to_replace(track: Track) -> list[Stem]:
 
 def sound_of(stem: Stem) -> object:
     """What decides a stem's samples, for fingerprints."""
-    return [stem.id, stem.file, stem.channel]
+    return [stem.id, stem.file, stem.stream, stem.channel]

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from f0forge_pipeline.config.schema import Record, validate
-from f0forge_pipeline.corpus.manifest import Track
+from f0forge_pipeline.corpus.manifest import Id, Track
 from f0forge_pipeline.dataset.shard import VERSION, read_attributes
 from f0forge_pipeline.errors import InputError, check_version
 from f0forge_pipeline.files import read_json, write_json
@@ -19,7 +19,7 @@ from f0forge_pipeline.names import TASKS, Mix, Split, Task
 class Example(Record):
     """One mix of one track."""
 
-    track: str
+    track: Id
     artist: str
     split: Split
     mix: Mix

@@ -40,11 +40,14 @@ def quantise(features: np.ndarray) -> np.ndarray:
 def dequantise(planes: np.ndarray, rows: np.ndarray, start: int, n_frames: int) -> np.ndarray:
     """A stretch of the planes numbered in ``rows``, as float32 from 0 to 1."""
     out = np.empty((len(rows), planes.shape[1], n_frames), np.float32)
-    for plane in range(len(rows)):
-        for frequency in range(planes.shape[1]):
-            source, target = planes[rows[plane], frequency, start:], out[plane, frequency]
-            for frame in range(n_frames):
-                target[frame] = np.float32(source[frame]) / np.float32(FULL)
+    source, target = planes.reshape(-1), out.reshape(-1)
+    n_bins, length, step = planes.shape[1], planes.shape[2], np.float32(1 / FULL)
+    for line in range(len(rows) * n_bins):
+        # Unsigned indices spare the check for negative ones, which would block vectorising.
+        read = np.uint64((rows[line // n_bins] * n_bins + line % n_bins) * length + start)
+        write = np.uint64(line * n_frames)
+        for frame in range(np.uint64(n_frames)):
+            target[write + frame] = source[read + frame] * step
     return out
 
 

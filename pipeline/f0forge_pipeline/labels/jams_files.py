@@ -6,19 +6,23 @@ observation, which takes seconds and hundreds of megabytes for a long song.
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from f0forge_pipeline import limits
 from f0forge_pipeline.errors import InputError, check_version
 from f0forge_pipeline.files import read_json, replacing
-from f0forge_pipeline.grid import frame_times
-from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
-from f0forge_pipeline.names import Task
+from f0forge_pipeline.grid import FRAME_SECONDS, frame_times, hz_to_midi
+from f0forge_pipeline.labels.source import Frames
+from f0forge_pipeline.labels.types import Known, Label, Missing, Note, Pitches
+from f0forge_pipeline.names import TASKS, Task
 
 VERSION = 1
 _JAMS_VERSION = "0.3.5"
+_CONTOURS = ("pitch_contour", "pitch_hz")
 
 
 def write_jams(
@@ -91,32 +95,72 @@ def _data(pitches: Pitches) -> Iterator[str]:
     yield "}}"
 
 
-def read_points(path: Path, task: Task | None) -> tuple[np.ndarray, np.ndarray]:
-    """The times, and a column of Hz, of a file's pitch contours.
+def tasks_in(path: Path) -> list[str]:
+    """The tasks that a file's annotations name."""
+    with _annotations(path) as (annotations, _):
+        return [task for task in TASKS if task in map(_task_of, annotations)]
+
+
+def read_jams(path: Path, task: Task | None) -> Frames | list[Note]:
+    """A file's pitch contours, or else its notes.
 
     Where annotations name their tasks, those of ``task`` are read; by default, the first one's.
     """
-    document = read_json(path)
+    with _annotations(path) as (annotations, is_ours):
+        if named := [name for name in map(_task_of, annotations) if name]:
+            annotations = [each for each in annotations if _task_of(each) == (task or named[0])]
+        if contours := [each for each in annotations if each["namespace"] in _CONTOURS]:
+            return _contours(contours, FRAME_SECONDS if is_ours else None)
+        if annotations:
+            return [note for annotation in annotations for note in _notes(annotation)]
+    raise InputError(f"{path}: has no pitch or note annotation for {task or 'a stem'}.")
+
+
+@contextmanager
+def _annotations(path: Path) -> Iterator[tuple[list[dict], bool]]:
+    """Those that hold pitches, and whether f0forge wrote them. A fault in them is named."""
+    document = read_json(path, most_bytes=limits.LABEL_BYTES)
     try:
         if ours := (document.get("sandbox") or {}).get("f0forge"):
             check_version(path, "JAMS file", ours.get("version"), VERSION)
-        contours = [a for a in document["annotations"] if a["namespace"] == "pitch_contour"]
-        tasks = [(annotation.get("sandbox") or {}).get("task") for annotation in contours]
-        if any(tasks):
-            contours = [a for a, t in zip(contours, tasks, strict=True) if t == (task or tasks[0])]
-        points = [point for annotation in contours for point in _points(annotation["data"])]
-        table = np.array(points, float).reshape(-1, 2)
+        pitched = (*_CONTOURS, "note_hz", "note_midi", "pitch_midi")
+        yield [a for a in document["annotations"] if a["namespace"] in pitched], bool(ours)
     except InputError:
         raise
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         raise InputError(f"{path}: not a valid JAMS file ({error!r}).") from None
-    if not contours:
-        raise InputError(f"{path}: has no pitch_contour annotation for {task or 'a stem'}.")
-    return table[:, 0], table[:, 1:]
 
 
-def _points(data: Any) -> Iterator[tuple[float, float]]:
+def _task_of(annotation: dict) -> str | None:
+    return (annotation.get("sandbox") or {}).get("task")
+
+
+def _observations(annotation: dict, *keys: str) -> Iterable[tuple]:
+    """The data is stored by row or by column."""
+    data = annotation["data"]
     if isinstance(data, list):
-        data = {key: [observation[key] for observation in data] for key in ("time", "value")}
-    for time, value in zip(data["time"], data["value"], strict=True):
-        yield time, value["frequency"] if value.get("voiced", True) else 0
+        return [tuple(observation[key] for key in keys) for observation in data]
+    return zip(*(data[key] for key in keys), strict=True)
+
+
+def _contours(annotations: list[dict], hop: float | None) -> Frames:
+    """Annotations may each have their own frame times, as a guitar's strings do."""
+    parts = []
+    for annotation in annotations:
+        rows = _observations(annotation, "time", "value")
+        if annotation["namespace"] == "pitch_contour":
+            rows = [(time, v["frequency"] if v.get("voiced", True) else 0) for time, v in rows]
+        parts.append(np.array([(float(t), float(hz)) for t, hz in rows]).reshape(-1, 2))
+    table = np.concatenate(parts)
+    steps = np.concatenate([np.diff(np.unique(part[:, 0])) for part in parts])
+    if len(parts) > 1 and len(steps) and np.isfinite(table).all():
+        hop = hop or float(np.median(steps))
+        table[:, 0] = np.rint(table[:, 0] / hop) * hop
+    return Frames(table[:, 0], table[:, 1:], hop)
+
+
+def _notes(annotation: dict) -> Iterator[Note]:
+    for time, duration, value in _observations(annotation, "time", "duration", "value"):
+        if float(value) > 0:
+            midi = hz_to_midi(float(value)) if annotation["namespace"] == "note_hz" else value
+            yield Note(float(time), float(time) + float(duration), float(midi))

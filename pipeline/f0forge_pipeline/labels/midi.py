@@ -1,12 +1,14 @@
 """Notes to and from MIDI files."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
+import mido
 import numpy as np
-import pretty_midi
 
+from f0forge_pipeline import limits
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import require_file
 from f0forge_pipeline.grid import FRAME_SECONDS, hz_to_midi
@@ -15,6 +17,8 @@ from f0forge_pipeline.labels.types import Note, Pitches, runs
 _TICKS_PER_BEAT = 1000  # half a millisecond a tick, at the default tempo
 _SHORTEST_NOTE = 0.005
 _FLICKER_FRAMES = 4
+_DRUM_CHANNEL = 9
+_SUSTAIN_PEDAL = 64
 
 
 def without_overlaps(notes: Iterable[Note]) -> list[Note]:
@@ -44,19 +48,52 @@ def to_notes(pitches: Pitches) -> list[Note]:
 
 
 def read_notes(path: Path) -> list[Note]:
-    """The notes of every part but the drums."""
-    require_file(path)
+    """The notes of every part but the drums, held for as long as the sustain pedal holds them."""
+    require_file(path, most_bytes=limits.MIDI_BYTES)
     try:
         with path.open("rb") as file:
-            parts = pretty_midi.PrettyMIDI(file).instruments
+            return sorted(_notes_played(mido.MidiFile(file=file, clip=True)))
     except Exception as error:  # the parser has no error type of its own
-        raise InputError(f"{path}: not a MIDI file, or damaged ({error}).") from None
-    notes = (note for part in parts if not part.is_drum for note in part.notes)
-    return sorted(Note(note.start, note.end, note.pitch, note.velocity) for note in notes)
+        raise InputError(f"{path}: not a MIDI file, or damaged ({error!r}).") from None
+
+
+def _notes_played(messages: Iterable[Any]) -> Iterator[Note]:
+    now, pedalled, released = 0.0, set[int](), set[tuple[int, int]]()
+    sounding: dict[tuple[int, int], tuple[float, int]] = {}
+
+    def end(keys: Iterable[tuple[int, int]]) -> Iterator[Note]:
+        for key in list(keys):
+            released.discard(key)
+            if key in sounding:
+                start, velocity = sounding.pop(key)
+                yield Note(start, now, key[1], velocity)
+
+    for message in messages:
+        now += message.time
+        if message.is_cc(_SUSTAIN_PEDAL):
+            if message.value >= 64:
+                pedalled.add(message.channel)
+            else:
+                pedalled.discard(message.channel)
+                yield from end(key for key in released if key[0] == message.channel)
+        elif message.type in ("note_on", "note_off") and message.channel != _DRUM_CHANNEL:
+            key = (message.channel, message.note)
+            if message.type == "note_on" and message.velocity:
+                yield from end([key])
+                sounding[key] = (now, message.velocity)
+            elif key in sounding and sounding[key][0] == now:
+                continue  # some files end a note just after they strike its key again
+            elif message.channel in pedalled:
+                released.add(key)
+            else:
+                yield from end([key])
+    yield from end(sounding)
 
 
 def write_midi(path: Path, parts: Mapping[str, Iterable[Note]]) -> None:
     """Write a track for each named part."""
+    import pretty_midi
+
     midi = pretty_midi.PrettyMIDI(resolution=_TICKS_PER_BEAT)
     for name, notes in parts.items():
         part = pretty_midi.Instrument(0, name=name)

@@ -1,124 +1,120 @@
-"""The one label reader: text tables, MIDI and JAMS, all brought onto the grid."""
+"""The one label reader: tables, MIDI and JAMS, checked and brought onto the grid."""
 
-import csv
-import re
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from f0forge_pipeline import limits
+from f0forge_pipeline.corpus.instruments import Instrument
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.files import read_text
 from f0forge_pipeline.grid import FRAME_SECONDS, frame_times
-from f0forge_pipeline.labels.jams_files import read_points
+from f0forge_pipeline.labels.jams_files import read_jams
 from f0forge_pipeline.labels.midi import read_notes
-from f0forge_pipeline.labels.types import Pitches
+from f0forge_pipeline.labels.source import Frames, LabelFile
+from f0forge_pipeline.labels.tables import read_table
+from f0forge_pipeline.labels.types import Note, Pitches
 from f0forge_pipeline.names import Task
 
+MIDI_SUFFIXES = (".mid", ".midi")
+
 _LONGEST_HOP = 0.1
-_AUDIBLE_HZ = (15, 20000)
-_NO_PITCH = ("", "-", "na", "n/a", "#n/a", "null", "none")
+_MIDI_RANGE = (0, 140)
 
 
-def read_labels(path: Path, n_frames: int, *, task: Task | None = None) -> Pitches:
-    """Read the labels of audio that is ``n_frames`` long. ``task`` picks among a JAMS file's."""
-    if path.suffix.lower() in (".mid", ".midi"):
-        notes = read_notes(path)
-        _check_length(path, max((note.start for note in notes), default=0), n_frames)
-        return Pitches.from_notes(notes, n_frames)
-    is_jams = path.suffix.lower() == ".jams"
-    times, hz = read_points(path, task) if is_jams else _read_table(path)
-    hz = np.where(hz > 0, hz, 0)
-    _check_length(path, times.max(initial=0), n_frames)
-    _check_units(path, hz[hz > 0])
-    return _onto_grid(*_merge_equal_times(times, hz), n_frames)
+def parse_labels(source: LabelFile, *, task: Task | None = None) -> Frames | list[Note]:
+    """The labels as the file gives them. ``task`` picks among a JAMS file's annotations."""
+    suffix = source.file.suffix.lower()
+    if suffix in MIDI_SUFFIXES:
+        return read_notes(source.file)
+    return read_jams(source.file, task) if suffix == ".jams" else read_table(source)
 
 
-def _read_table(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of seconds and then Hz values. Lines that do not start with a number are headings."""
-    # Only numbers are used, so the code page of a heading does not matter.
-    lines = read_text(path, fallback_encoding="latin-1").splitlines()
-    rows: list[list[float]] = []
-    has_text = False
-    for number, line in enumerate(lines, 1):
-        cells = _cells(line)
-        if (time := _number(cells[0])) is None:
-            has_text |= any(cells)
-            if rows and re.match(r"\d", cells[0]):
-                raise InputError(f"{path}: line {number}: {cells[0]!r} is not a time in seconds.")
-            continue
-        values = [0.0 if cell.lower() in _NO_PITCH else _number(cell) for cell in cells[1:]]
-        if not np.isfinite(time) or time < 0 or values[:1] == [None]:
-            raise InputError(f"{path}: line {number}: expected seconds, then Hz, not {line!r}.")
-        rows.append([time, *(value for value in values if value is not None)])
-    width = max(map(len, rows), default=2)
-    if width == 1 and len(rows) and not all(row[0] < after[0] for row, after in pairwise(rows)):
-        raise InputError(f"{path}: has one column. Give seconds, then Hz, on each line.")
-    if has_text and not rows and len(lines) > 1:
-        raise InputError(f"{path}: no line starts with a time. Give seconds, then Hz, on each.")
-    table = np.array([row + [0.0] * (width - len(row)) for row in rows]).reshape(-1, width)
-    return table[:, 0], table[:, 1:]
+def read_labels(
+    source: LabelFile | Path,
+    n_frames: int,
+    *,
+    task: Task | None = None,
+    instrument: Instrument | None = None,
+    audible: np.ndarray | None = None,
+) -> Pitches:
+    """Read the labels of audio that is ``n_frames`` long.
+
+    A note may be held long after its sound has died, so notes last only while ``audible``.
+    """
+    source = LabelFile(file=source) if isinstance(source, Path) else source
+    labels = parse_labels(source, task=task)
+    if not isinstance(labels, Frames):
+        pitches = _place_notes(source, labels, n_frames)
+        return pitches if audible is None else pitches.only(audible)
+    pitches = _place_frames(source, labels, n_frames)
+    if source.unit is None and not pitches.is_empty:
+        _check_range(source.file, pitches, instrument, task)
+    return pitches
 
 
-def _cells(line: str) -> list[str]:
-    line = line.strip(" \x1a").replace("\N{MINUS SIGN}", "-")
-    if ";" in line or "\t" in line or "|" in line:
-        cells = re.split(r"[;\t|]", line)
-    elif line.startswith('"'):
-        cells = next(csv.reader([line], skipinitialspace=True))
-    elif "," in line and not re.match(r"\d+,\d+ +-?\d", line):
-        cells = line.split(",")
+def _place_notes(source: LabelFile, notes: list[Note], n_frames: int) -> Pitches:
+    table = np.array([note[:3] for note in notes], float).reshape(-1, 3)
+    table += (source.start, source.start, source.transpose)
+    low, high = _MIDI_RANGE
+    if not np.isfinite(table).all() or ((table[:, 2] < low) | (table[:, 2] > high)).any():
+        raise InputError(f"{source.file}: a note has an impossible time or pitch.")
+    _check_length(source.file, table[:, 0].max(initial=0), n_frames)
+    table[:, :2] = np.clip(table[:, :2], 0, (n_frames + 1) * FRAME_SECONDS)
+    starts, ends = np.sort(table[:, 0]), np.sort(table[:, 1])
+    crowd = np.arange(len(table)) + 1 - np.searchsorted(ends, starts, "right")
+    _check_crowd(source.file, crowd.max(initial=0))
+    return Pitches.from_notes((Note(*row) for row in table.tolist()), n_frames)
+
+
+def _place_frames(source: LabelFile, frames: Frames, n_frames: int) -> Pitches:
+    """Each frame takes the nearest row. A frame with no row near it rests."""
+    path, times = source.file, frames.times + source.start
+    if not (np.isfinite(times).all() and (np.abs(frames.hz) < 1e6).all()):
+        raise InputError(f"{path}: holds an impossible time or pitch.")
+    hz = np.maximum(frames.hz, 0) * 2 ** (source.transpose / 12)
+    if not hz.any():
+        return Pitches.union([], n_frames)
+    _check_length(path, times[hz.any(axis=1)].max(), n_frames)
+    # Rows that share a time become one row of several voices.
+    times, row = np.unique(times, return_inverse=True)
+    _check_crowd(path, np.bincount(row, np.count_nonzero(hz, axis=1)).max())
+    if len(times) < len(hz):
+        hz = Pitches.from_points(np.repeat(row, hz.shape[1]), hz.ravel(), len(times)).hz
     else:
-        cells = line.split() or [""]
-    return [cell.strip().strip("\"'").replace(",", ".") for cell in cells]
-
-
-def _number(cell: str) -> float | None:
-    try:
-        return float(cell)
-    except ValueError:
-        return None
+        hz = hz[np.argsort(row)]
+    hop = frames.hop or (np.median(np.diff(times)) if len(times) > 1 else FRAME_SECONDS)
+    if hop > _LONGEST_HOP and not frames.hop:
+        raise InputError(
+            f"{path}: its rows are {hop:g} s apart. If they are notes, give it a header line or "
+            "state its `columns`; if they are frames, state their `hop` or their `rate`."
+        )
+    wanted = frame_times(n_frames)
+    nearest = np.searchsorted((times[:-1] + times[1:]) / 2, wanted)
+    return Pitches(hz[nearest]).only(np.abs(times[nearest] - wanted) <= 0.6 * hop)
 
 
 def _check_length(path: Path, last_time: float, n_frames: int) -> None:
     seconds = n_frames * FRAME_SECONDS
     if last_time > 1.5 * seconds + 5:
-        cause = "Are its times in milliseconds or samples? Give seconds."
-        if last_time < 100 * seconds:
-            cause = "Does it belong to another recording?"
         raise InputError(
-            f"{path}: its labels run to {last_time:.0f} s, but the audio is {seconds:.1f} s "
-            f"long. {cause}"
+            f"{path}: its labels run to {last_time:.0f} s, but the audio is {seconds:.1f} s long. "
+            "Are they for another recording? If its times are milliseconds, state `rate: 1000`."
         )
 
 
-def _check_units(path: Path, hz: np.ndarray) -> None:
-    if not hz.size:
-        return
-    if hz.max() < 128 and (hz == np.rint(hz)).all() and len(np.unique(hz)) > 2:
-        raise InputError(f"{path}: its pitches look like MIDI numbers. Give them in Hz.")
-    low, high = _AUDIBLE_HZ
-    if odd := hz[(hz < low) | (hz > high)][:1].tolist():
+def _check_crowd(path: Path, most_at_once: float) -> None:
+    if most_at_once > limits.PITCHES_AT_ONCE:
+        raise InputError(f"{path}: has over {limits.PITCHES_AT_ONCE} pitches at once, the limit.")
+
+
+def _check_range(
+    path: Path, pitches: Pitches, instrument: Instrument | None, task: Task | None
+) -> None:
+    """MIDI numbers with decimals pass for low pitches in Hz, unless the part cannot play them."""
+    hz = pitches.hz[pitches.hz > 0]
+    is_high_part = task in ("melody", "vocal") or (instrument and instrument.notes[0] > 30)
+    if is_high_part and hz.max() < 110 and np.median(hz) < 85:
         raise InputError(
-            f"{path}: {odd[0]:g} is no pitch in Hz. Give seconds, then Hz values alone, without "
-            "columns such as confidence or duration."
+            f"{path}: its pitches, all under 110, look like MIDI numbers. State `unit: midi`, or "
+            "`unit: hz` if they are that low."
         )
-
-
-def _merge_equal_times(times: np.ndarray, hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Sort by time, and turn rows that share a time into one row of several voices."""
-    unique, first, row = np.unique(times, return_index=True, return_inverse=True)
-    if len(unique) == len(times):
-        return unique, hz[first]
-    return unique, Pitches.from_points(np.repeat(row, hz.shape[1]), hz.ravel(), len(unique)).hz
-
-
-def _onto_grid(times: np.ndarray, hz: np.ndarray, n_frames: int) -> Pitches:
-    """Each frame takes the nearest row. A frame with no row near it rests."""
-    if not len(times):
-        return Pitches.union([], n_frames)
-    hop = np.median(np.diff(times)) if len(times) > 1 else FRAME_SECONDS
-    hop = hop if hop <= _LONGEST_HOP else FRAME_SECONDS
-    wanted = frame_times(n_frames)
-    nearest = np.searchsorted((times[:-1] + times[1:]) / 2, wanted)
-    return Pitches(hz[nearest]).only(np.abs(times[nearest] - wanted) <= 0.6 * hop)

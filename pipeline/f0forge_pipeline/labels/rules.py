@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-from f0forge_pipeline.corpus.instruments import Instrument
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
 from f0forge_pipeline.names import Mix, Task
@@ -19,19 +18,16 @@ def in_remix(stem: Stem, mix: Mix) -> bool:
     return stem.kind in ("monophonic", "unpitched") or stem.family in _FAMILIES_ADDED[mix]
 
 
-def counts_for(stem: Stem, task: Task) -> bool:
-    """Whether what the stem plays belongs to the task, or may."""
-    if stem.kind == "unpitched":
-        return False
+def _counting(stems: Sequence[Stem], task: Task) -> list[Stem]:
+    """The stems whose pitches belong to the task, or may."""
+    pitched = [stem for stem in stems if stem.kind != "unpitched"]
     if task == "multif0":
-        return True
+        return pitched
     if task in ("melody", "bass"):
-        return stem.role in (task, "unknown")
-    return any(_may_play(instrument, task) for instrument in stem.instruments)
-
-
-def _may_play(instrument: Instrument, task: Task) -> bool:
-    return instrument.task == task or instrument.kind == "unknown"
+        # A stem of unknown role may have it only if no other does.
+        stated = [stem for stem in pitched if stem.role == task]
+        return stated or [stem for stem in pitched if stem.role == "unknown"]
+    return [s for s in pitched if any(task in (i.task, *i.may_hold) for i in s.instruments)]
 
 
 def task_label(
@@ -41,9 +37,7 @@ def task_label(
     known. ``labels`` is keyed by stem id.
     """
     parts = []
-    for stem in stems:
-        if not counts_for(stem, task):
-            continue
+    for stem in _counting(stems, task):
         label = labels[stem.id]
         if isinstance(label, Missing):
             return Missing(f"{stem.id}: {label.reason}")

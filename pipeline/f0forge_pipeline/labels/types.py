@@ -38,13 +38,17 @@ class Pitches:
     @classmethod
     def from_notes(cls, notes: Iterable[Note], n_frames: int) -> Self:
         voices: list[np.ndarray] = []
+        ends: list[int] = []
         for note in sorted(notes):
-            start, end = np.clip(seconds_to_frames([note.start, note.end]), 0, n_frames)
+            start, end = np.clip(seconds_to_frames([note.start, note.end]), 0, n_frames).tolist()
+            if end <= start:
+                continue
             # A frame's gap keeps two notes from reading as one contour.
-            free = next((voice for voice in voices if not voice[max(start - 1, 0) :].any()), None)
-            if free is None:
-                voices.append(free := np.zeros(n_frames, np.float32))
-            free[start:end] = midi_to_hz(note.midi)
+            free = next((voice for voice, busy in enumerate(ends) if busy < start), len(ends))
+            if free == len(ends):
+                voices.append(np.zeros(n_frames, np.float32))
+                ends.append(0)
+            voices[free][start:end], ends[free] = midi_to_hz(note.midi), end
         return cls(np.stack(voices, axis=1) if voices else np.zeros((n_frames, 0)))
 
     @classmethod

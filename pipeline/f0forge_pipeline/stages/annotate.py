@@ -4,6 +4,7 @@ from pathlib import Path
 
 from f0forge_pipeline.corpus.stems import read_stem, sound_of, stems_to_label
 from f0forge_pipeline.dsp.activity import activity, envelope
+from f0forge_pipeline.dsp.levels import audible_frames
 from f0forge_pipeline.grid import frame_count
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.store import load_labels, save_labels
@@ -27,8 +28,10 @@ def _run(job: Job, out: Path) -> None:
         y = read_stem(stem)
         n_frames = frame_count(len(y))
         if stem.labels:
-            pitches = read_labels(stem.labels, n_frames)
-            source = {"method": "corpus", "file": stem.labels.name}
+            instrument, source = stem.instruments[0], stem.labels.origin
+            pitches = read_labels(
+                stem.labels, n_frames, instrument=instrument, audible=audible_frames(y)
+            )
         else:
             active = activity(envelopes, n_frames)[job.track.stems.index(stem)]
             pitches = track_line(y, stem.instruments[0], active, job.params.annotate)

@@ -14,7 +14,7 @@ from f0forge_pipeline.labels.jams_files import write_jams
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.rules import in_remix, task_label
 from f0forge_pipeline.labels.store import save_labels
-from f0forge_pipeline.labels.types import Known, Label, Missing
+from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
 from f0forge_pipeline.names import MIXES, TASKS, Mix, Task
 from f0forge_pipeline.runner.stage import Job, Stage
 from f0forge_pipeline.stages.annotate import read_annotations
@@ -65,8 +65,9 @@ def _original_labels(
     labels: dict[Task, Label] = {}
     for task in TASKS:
         if file := job.track.labels.get(task):
-            source = {"method": "corpus", "file": file.name}
-            labels[task] = Known(read_labels(file, n_frames, task=task), (source,))
+            labels[task] = Known(read_labels(file, n_frames, task=task), (file.origin,))
+        elif task in job.track.absent:
+            labels[task] = Known(Pitches.union([], n_frames))
         elif job.track.stems:
             labels[task] = task_label(task, stems, of_stems, n_frames)
         else:
@@ -150,6 +151,7 @@ def _inputs(job: Job) -> object:
         track.bleed,
         track.mix,
         track.labels,
+        track.absent,
         stems,
         job.params.recipe,
         job.params.seed,

@@ -49,8 +49,11 @@ def _replace(job: Job, stem: Stem) -> tuple[np.ndarray, Known]:
     notes, record = read_transcription(job, stem)
     profile = match_preset(original, candidates)
     font = next(file for file in job.fonts if file.name == profile.font)
+    notes = profile.playable(notes)
     y = follow_loudness(render(notes, Preset(font, profile.program), len(original)), original)
-    pitches = Pitches.from_notes(notes, frame_count(len(y))).only(audible_frames(y))
+    pitches = Pitches.from_notes(profile.as_heard(notes), frame_count(len(y))).only(
+        audible_frames(y)
+    )
     preset = profile.model_dump(include={"font", "program", "name"})
     return y, Known(pitches, ({"stem": stem.id, **record, "preset": preset},))
 

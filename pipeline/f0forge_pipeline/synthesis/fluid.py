@@ -1,7 +1,7 @@
 """Renders notes with FluidSynth: dry, mono, in floating point, and the same every time."""
 
 import ctypes
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from pathlib import Path
@@ -16,7 +16,7 @@ from f0forge_pipeline.labels.types import Note
 
 DRUM_BANK = 128
 
-_BEND_PER_CENT = 8192 / 200
+_MEDIUM_VELOCITY = 90
 _SETTINGS = {
     "synth.reverb.active": 0,
     "synth.chorus.active": 0,
@@ -38,27 +38,46 @@ class Player:
     def __init__(self, preset: Preset, name: str) -> None:
         self.preset, self.name = preset, name
 
-    def render(self, notes: Iterable[Note], n_samples: int, *, cents: float = 0) -> np.ndarray:
-        """Exactly ``n_samples`` at AUDIO_SR, with every note tuned by ``cents``."""
+    def render(self, notes: Iterable[Note], n_samples: int) -> np.ndarray:
+        """Exactly ``n_samples`` at AUDIO_SR."""
         events = []
         for note in without_overlaps(notes):
             key = round(note.midi)
             # At one sample, note-offs sort first, so a repeated key is struck again.
             events += [(round(note.start * AUDIO_SR), note.velocity, key)]
             events += [(round(note.end * AUDIO_SR), 0, key)]
-        left, right = np.zeros((2, n_samples), np.float32)
+        stereo = np.zeros((2, n_samples), np.float32)
         # A new synthesiser has no voices or filter state left from another render.
         with _synth(self.preset) as (synth, _):
-            synth.pitch_bend(0, round(cents * _BEND_PER_CENT))
             done = 0
             for sample, velocity, key in [*sorted(events), (n_samples, 0, 0)]:
                 sample = min(max(sample, 0), n_samples)
-                if sample > done:
-                    pointers = (left.ctypes.data, done, 1, right.ctypes.data, done, 1)
-                    _write_float()(synth.synth, sample - done, *pointers)
-                    done = sample
+                _write(synth, stereo, done, sample)
+                done = sample
                 synth.noteon(0, key, velocity)
-        return (left + right) / 2
+        return stereo.mean(axis=0)
+
+    def keys_alone(self, keys: Sequence[int], *, held: int, n_samples: int) -> np.ndarray:
+        """(key, sample): each key by itself, released after ``held`` samples."""
+        out, stereo = (
+            np.empty((len(keys), n_samples), np.float32),
+            np.empty((2, n_samples), np.float32),
+        )
+        with _synth(self.preset) as (synth, _):
+            for row, key in zip(out, keys, strict=True):
+                synth.noteon(0, key, _MEDIUM_VELOCITY)
+                _write(synth, stereo, 0, held)
+                synth.noteoff(0, key)
+                _write(synth, stereo, held, n_samples)
+                row[:] = stereo.mean(axis=0)
+                synth.all_sounds_off(0)
+                _write(synth, stereo, 0, min(128, n_samples))  # empties the synthesiser's buffer
+        return out
+
+
+def _write(synth: Any, stereo: np.ndarray, start: int, stop: int) -> None:
+    left, right = (channel.ctypes.data for channel in stereo)
+    _write_float()(synth.synth, stop - start, left, start, 1, right, start, 1)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+from f0forge_pipeline.corpus.splits import name_key
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import SR, frame_count
 from f0forge_pipeline.labels.scores import line_scores, multi_pitch_scores
@@ -39,10 +40,8 @@ def headline_measure(task: Task) -> str:
 
 def score_recordings(model: Model, recordings: Sequence[Recording]) -> tuple[list[Row], list[str]]:
     """The scores, and a message for each recording that could not be read."""
-    if seen := sorted({each.track for each in recordings} & set(model.card.tracks_seen)):
-        log.warning(
-            "The model was trained or validated on %d of these, such as %s.", len(seen), seen[0]
-        )
+    _warn_if_seen("songs", {each.track for each in recordings}, model.card.tracks_seen)
+    _warn_if_seen("artists", {each.artist for each in recordings}, model.card.artists_seen)
     rows, failures = [], []
     for recording in progress(recordings, "evaluate"):
         try:
@@ -50,6 +49,15 @@ def score_recordings(model: Model, recordings: Sequence[Recording]) -> tuple[lis
         except InputError as error:
             failures.append(str(error))
     return sorted(rows, key=lambda row: (row.test_set, TASKS.index(row.task), row.track)), failures
+
+
+def _warn_if_seen(what: str, names: set[str], seen: Sequence[str]) -> None:
+    keys = set(map(name_key, seen))
+    if known := sorted(name for name in names if name_key(name) in keys):
+        shown = ", ".join(known[:3]) + (", ..." if len(known) > 3 else "")
+        log.warning(
+            "The model was trained or validated on %d of these %s: %s", len(known), what, shown
+        )
 
 
 def _score(model: Model, recording: Recording) -> Iterator[Row]:

@@ -29,6 +29,7 @@ class Recording:
 
     test_set: str
     track: str
+    artist: str
     audio: Callable[[], np.ndarray]
     references: Callable[[int], Mapping[Task, Label]]
 
@@ -54,7 +55,9 @@ def _of_build(root: Path, split: Split) -> list[Recording]:
     for example in examples:
         base = root / "mixes" / example.track / example.mix
         audio = partial(read_audio, base.with_suffix(".flac"), sr=SR)
-        recordings.append(Recording(example.mix, example.track, audio, partial(_stored, base)))
+        recordings.append(
+            Recording(example.mix, example.track, example.artist, audio, partial(_stored, base))
+        )
     built = {example.track for example in examples}
     tracks = [track for track in read_catalog(root).tracks if track.id in built]
     return recordings + _of_tracks(CORPUS_SET, tracks)
@@ -66,7 +69,13 @@ def _stored(base: Path, _: int) -> Mapping[Task, Label]:
 
 def _of_tracks(name: str, tracks: Iterable[Track]) -> list[Recording]:
     return [
-        Recording(name, track.id, partial(read_mix, track, sr=SR), partial(_given_labels, track))
+        Recording(
+            name,
+            track.id,
+            track.artist,
+            partial(read_mix, track, sr=SR),
+            partial(_given_labels, track),
+        )
         for track in tracks
         if track.label_files
     ]
@@ -81,8 +90,7 @@ def _given_labels(track: Track, n_frames: int) -> dict[Task, Label]:
     labels: dict[Task, Label] = {}
     for task in TASKS:
         if file := (track.labels | track.reference).get(task):
-            source = {"method": "corpus", "file": file.name}
-            labels[task] = Known(read_labels(file, n_frames, task=task), (source,))
+            labels[task] = Known(read_labels(file, n_frames, task=task), (file.origin,))
         elif track.stems:
             labels[task] = task_label(task, track.stems, of_stems, n_frames)
     return labels

@@ -31,14 +31,15 @@ def export(checkpoint: Checkpoint, dataset: Dataset, run: Path) -> None:
         network.save(scratch)
 
     graph = to_onnx(network)
-    seen = [example.track for example in dataset.examples() if example.split != "test"]
+    seen = [example for example in dataset.examples() if example.split != "test"]
     card = Card(
         model=plan.model,
         tasks=plan.tasks,
         harmonics=plan.harmonics,
         context=spec.context,
         credits=dataset.index.credits,
-        tracks_seen=tuple(dict.fromkeys(seen)),
+        tracks_seen=tuple(sorted({example.track for example in seen})),
+        artists_seen=tuple(sorted({example.artist for example in seen})),
     )
     thresholds = choose_thresholds(Model(graph.SerializeToString(), card), dataset)
     card = card.model_copy(update={"thresholds": thresholds})

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import signal
 import threading
 from collections.abc import Iterator
 from pathlib import Path
@@ -29,7 +30,9 @@ def fit(
     if is_finished(plan, progress):
         log.info("%s has finished training.", run)
         return True
+    on_sigterm = signal.getsignal(signal.SIGTERM)
     replicas = Replicas(plan, make_strategy(topology))
+    signal.signal(signal.SIGTERM, on_sigterm)  # with several workers, TensorFlow takes it over
     if progress.step:
         replicas.restore(checkpoint)
         log.info("Resuming at step %d.", progress.step)

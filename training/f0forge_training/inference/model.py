@@ -23,7 +23,7 @@ _STRIDE = 2  # a network may halve the frame rate inside
 
 
 class Card(Record):
-    """``context`` is in frames, on each side. ``tracks_seen`` were trained or validated on."""
+    """``context`` is in frames, on each side. What is ``seen`` was trained or validated on."""
 
     version: int = VERSION
     model: str
@@ -34,6 +34,7 @@ class Card(Record):
     thresholds: dict[Task, float] = Field(default_factory=dict)
     credits: tuple[str, ...] = ()
     tracks_seen: tuple[str, ...] = ()
+    artists_seen: tuple[str, ...] = ()
 
 
 class Model:

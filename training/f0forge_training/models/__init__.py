@@ -2,6 +2,8 @@
 
 A network maps (batch, harmonic, frequency, time) features to (batch, task, frequency, time)
 logits. Its module has ``build(tasks, n_harmonics)`` and is imported only to train.
+
+Checkpoints hold weights by position, so a changed network needs a new name.
 """
 
 from collections.abc import Sequence

@@ -1,84 +1,117 @@
-"""Plain folders of stems: each folder that holds audio is a song, and names tell instruments."""
+"""Plain folders. Each that holds audio is a song's stems, or a set of labelled recordings."""
 
 import logging
+import os
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from f0forge_pipeline.audio.read import is_audio
-from f0forge_pipeline.config.schema import validate
+from f0forge_pipeline.corpus.importers import recordings
+from f0forge_pipeline.corpus.importers.microphones import group_microphones
+from f0forge_pipeline.corpus.importers.tree import Entry, Tree
 from f0forge_pipeline.corpus.instruments import INSTRUMENTS
-from f0forge_pipeline.corpus.manifest import Manifest
-from f0forge_pipeline.corpus.naming import guess_instruments
+from f0forge_pipeline.corpus.naming import guess_instruments, words
 
 log = logging.getLogger(__name__)
 
-_MIX = re.compile(r"(^|[\W_\d])(full ?)?(mix|mixture|mixdown|master)[\W_\d]*$", re.IGNORECASE)
+_MIX_WORDS = {"mix", "mixture", "mixdown", "master", "mastered", "fullmix", "premaster"}
+_NOT_MUSIC = {"click", "metronome", "talkback"}
+_SECOND_VOICE = {"double", "dbl", "dub", "dt", "adlib", "adlibs", "lib", "libs"}
 _BASSES = {"electric bass", "double bass", "synth bass"}
-_LABEL_SUFFIXES = (".csv", ".jams")
+_STEM_FOLDERS = {"stems", "audio files", "tracks", "multitracks"}
 
 
-def describe(root: Path, files: Sequence[Path]) -> Manifest | None:
-    songs: dict[Path, list[Path]] = defaultdict(list)
-    for file in filter(is_audio, files):
-        in_subfolder = file.parent != root and file.parent.name.lower() == "stems"
-        songs[file.parent.parent if in_subfolder else file.parent].append(file)
-    if not songs:
-        return None
-    labels = {f.with_suffix(""): f for f in files if f.suffix.lower() in _LABEL_SUFFIXES}
-    tracks = [_track(root, song, audio, labels) for song, audio in songs.items()]
-    return validate(Manifest, {"name": root.name, "tracks": tracks}, source=root)
+def tracks(tree: Tree) -> Iterator[Entry]:
+    folders: dict[Path, list[Path]] = defaultdict(list)
+    for file in tree.audio:
+        inside = file.parent != tree.root and file.parent.name.lower() in _STEM_FOLDERS
+        folders[file.parent.parent if inside else file.parent].append(file)
+    labels = recordings.labels_beside(tree)
+    for folder, audio in folders.items():
+        names = _own_names(folder, audio)
+        if not _are_recordings(names, labels):
+            yield _song(tree.root, folder, names, labels)
+            continue
+        log.info("Guessed: %s holds separate recordings. Check each one's task.", folder)
+        for file in audio:
+            if file in labels:
+                yield recordings.track(tree.root, file, labels[file])
+            else:
+                log.warning("%s: has no labels beside it, so it is left out.", file)
 
 
-def _track(root: Path, song: Path, audio: list[Path], labels: dict[Path, Path]) -> dict[str, Any]:
-    parts = song.relative_to(root).parts or (root.name,)
-    names = _own_names(song, audio)
-    mix = next((file for file in audio if _is_mix(file, song, names[file])), None)
-    stems = [
-        {
-            "id": file.stem,
-            "file": file,
-            "instrument": guess_instruments(names[file]),
-            "labels": labels.get(file.with_suffix("")),
-        }
-        for file in audio
-        if file != mix
-    ]
-    for stem in stems:
-        if stem["instrument"] == ["unknown"]:
-            log.warning("%s: the name tells no instrument. Set it in the manifest.", stem["file"])
-    _guess_roles(stems)
+def _are_recordings(names: dict[Path, str], labels: dict[Path, dict[str, Path]]) -> bool:
+    """Most have labels, and the names are not those of a band's members."""
+    guesses = [tuple(guess_instruments(name)) for name in names.values()]
+    named = [guess for guess in guesses if guess != ("unknown",)]
+    is_band = 2 * len(named) > len(names) and (len(set(named)) > 1 or len(names) == 1)
+    return not is_band and 2 * len(names.keys() & labels.keys()) >= len(names)
+
+
+def _song(
+    root: Path, folder: Path, names: dict[Path, str], labels: dict[Path, dict[str, Path]]
+) -> Entry:
+    mixes = [file for file, name in names.items() if _is_mix(file, folder, name)]
+    unmusical = [file for file, name in names.items() if _NOT_MUSIC & set(words(name))]
+    for file in (*mixes[1:], *unmusical):
+        log.info("Guessed: %s is no stem, so it is left out.", file)
+    parts = {file: name for file, name in names.items() if file not in (*mixes, *unmusical)}
+    stems = [_stem(files, names, labels) for files in group_microphones(parts)]
+    guess_roles(stems)
     # Artist/Title, "Artist - Title" or Artist_Title.
-    artist = (
-        parts[0] if len(parts) > 1 else re.split(" - " if " - " in parts[0] else "_", parts[0])[0]
-    )
-    return {"id": "_".join(parts), "artist": artist, "mix": mix, "stems": stems}
+    place = folder.relative_to(root).parts or (root.name,)
+    artist = place[0] if len(place) > 1 else place[0].split(" - " if " - " in place[0] else "_")[0]
+    for stem in stems:
+        guess = " + ".join(stem["instrument"]) + (f" ({stem['role']})" if "role" in stem else "")
+        files = " + ".join(file.name for file in stem["file"])
+        log.info("Guessed: %s/%s: %s", folder.name, files, guess)
+    return {"id": "_".join(place), "artist": artist, "mix": next(iter(mixes), None), "stems": stems}
 
 
-def _own_names(song: Path, audio: list[Path]) -> dict[Path, str]:
-    """Each file's name without a leading song title, which may itself name an instrument."""
-    shared = len(audio) > 1 and all(file.stem.startswith(song.name) for file in audio)
-    title = song.name if shared else ""
-    return {file: file.stem.removeprefix(title) for file in audio}
+def _stem(files: list[Path], names: dict[Path, str], labels: dict[Path, dict[str, Path]]) -> Entry:
+    instrument = guess_instruments(names[files[0]])
+    if instrument == ["unknown"]:
+        log.warning("%s: the name tells no instrument. Set it in the manifest.", files[0])
+    given = (label for file in files for label in labels.get(file, {}).values())
+    return {
+        "id": files[0].stem,
+        "file": files,
+        "instrument": instrument,
+        "labels": next(given, None),
+    }
 
 
-def _is_mix(file: Path, song: Path, name: str) -> bool:
+def _own_names(folder: Path, audio: list[Path]) -> dict[Path, str]:
+    """Each file's name without the title that all start with, which may name an instrument."""
+    stems = [file.stem for file in audio]
+    shared = os.path.commonprefix(stems) if len(audio) > 1 else ""  # noqa: RUF071 - of names
+    title = folder.name if shared.startswith(folder.name) else re.sub(r"[^\W_]*$", "", shared)
+    names = {file: file.stem.removeprefix(title) for file in audio}
+    # If that leaves nothing to go by, the shared part was the instrument.
+    if all(guess_instruments(name) == ["unknown"] for name in names.values()):
+        return dict(zip(audio, stems, strict=True))
+    return names
+
+
+def _is_mix(file: Path, folder: Path, name: str) -> bool:
     unnamed = guess_instruments(name) == ["unknown"]
-    return unnamed and (file.stem == song.name or bool(_MIX.search(name)))
+    return unnamed and (file.stem == folder.name or bool(_MIX_WORDS & set(words(name))))
 
 
-def _guess_roles(stems: list[dict[str, Any]]) -> None:
+def guess_roles(stems: list[Entry]) -> None:
     """Solo voices carry the melody. With none, which stem does is left open."""
     for stem in stems:
         instruments = [INSTRUMENTS[name] for name in stem["instrument"]]
+        is_voice = any(each.task == "vocal" and each.kind == "monophonic" for each in instruments)
         if _BASSES.intersection(stem["instrument"]):
             stem["role"] = "bass"
-        elif any(each.task == "vocal" and each.kind == "monophonic" for each in instruments):
+        elif is_voice and not _SECOND_VOICE & set(words(stem["id"])):
             stem["role"] = "melody"
     has_melody = any(stem.get("role") == "melody" for stem in stems)
     for stem in stems:
-        kinds = {INSTRUMENTS[name].kind for name in stem["instrument"]}
-        if "role" not in stem and kinds != {"unpitched"} and ("unknown" in kinds or not has_melody):
+        instruments = [INSTRUMENTS[name] for name in stem["instrument"]]
+        is_pitched = any(each.kind != "unpitched" for each in instruments)
+        is_vague = any(each.family == "mixed" for each in instruments)
+        if "role" not in stem and is_pitched and (is_vague or not has_melody):
             stem["role"] = "unknown"

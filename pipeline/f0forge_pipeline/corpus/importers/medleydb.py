@@ -1,75 +1,99 @@
-"""MedleyDB. Files are found by name, wherever they are and however the audio was re-encoded."""
+"""MedleyDB and its two subsets. Files are found by name, so both annotation layouts work."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from f0forge_pipeline.audio.read import is_audio
-from f0forge_pipeline.config.schema import read_yaml, validate
-from f0forge_pipeline.corpus.manifest import Manifest, Track
+from f0forge_pipeline.config.schema import read_yaml
+from f0forge_pipeline.corpus.importers.tree import Entry, Tree
 from f0forge_pipeline.corpus.naming import instrument_name
 from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.files import read_json
 
 log = logging.getLogger(__name__)
 
-CREDIT = "MedleyDB: Bittner et al. 2014. CC BY-NC-SA 4.0."
-_METADATA = "_METADATA.yaml"
 
-
-def describe(root: Path, files: Sequence[Path]) -> Manifest | None:
-    songs = {f.name.removesuffix(_METADATA): f for f in files if f.name.endswith(_METADATA)}
-    if not songs:
-        return None
-    audio = {file.stem: file for file in files if is_audio(file)}
-    tables = {file.stem: file for file in files if file.suffix.lower() == ".csv"}
-    tracks = []
+def multitracks(tree: Tree) -> Iterator[Entry]:
+    songs = {file.stem[: -len("_METADATA")]: file for file in _metadata(tree)}
+    tables, n_absent = _tables(tree) if songs else {}, 0
     for song, metadata in sorted(songs.items()):
         try:
-            track = _track(song, read_yaml(metadata), audio, tables)
+            track = _track(song, read_yaml(metadata), tree, tables)
         except (AttributeError, KeyError, TypeError) as error:
             raise InputError(f"{metadata}: not MedleyDB metadata ({error!r}).") from None
         if track["mix"] or track["stems"]:
-            tracks.append(validate(Track, track, source=metadata))
-    if not tracks:
-        raise InputError(f"{root}: has MedleyDB's metadata, but none of its audio.")
-    if len(tracks) < len(songs):
-        log.warning("%d songs have metadata but no audio: left out.", len(songs) - len(tracks))
-    return Manifest(name="MedleyDB", credit=CREDIT, tracks=tuple(tracks))
+            yield track
+        else:
+            n_absent += 1
+    if n_absent:
+        log.warning("%d MedleyDB song(s) have metadata but no audio, and are left out.", n_absent)
 
 
-def _track(
-    song: str, metadata: dict, audio: dict[str, Path], tables: dict[str, Path]
-) -> dict[str, Any]:
-    stems = [_stem(key, entry, audio, tables) for key, entry in sorted(metadata["stems"].items())]
-    mix = audio.get(f"{song}_MIX")
+def melody_subset(tree: Tree) -> Iterator[Entry]:
+    tables = {} if _metadata(tree) else _tables(tree)
+    for mix in tree.audio:
+        song = mix.stem.removesuffix("_MIX")
+        if song != mix.stem and (melody := _melody(song, tables)):
+            yield {"id": song, "artist": _artist(song), "mix": mix, **melody}
+
+
+def pitch_subset(tree: Tree) -> Iterator[Entry]:
+    for metadata in tree.matching("medleydb_pitch_metadata.json"):
+        tables = _tables(tree)
+        for name, facts in read_json(metadata).items():
+            if (audio := tree.audio_named(name)) and name in tables:
+                # Only melodic stems were labelled.
+                stem = {"file": audio, "instrument": _instrument(name, facts["instrument"])}
+                stem |= {"role": "melody", "labels": tables[name]}
+                yield {"id": name, "artist": _artist(name), "stems": [stem]}
+
+
+def _metadata(tree: Tree) -> list[Path]:
+    return tree.matching("*_*_METADATA.yaml")
+
+
+def _tables(tree: Tree) -> dict[str, Path]:
+    return {file.stem: file for file in tree.matching("*.csv")}
+
+
+def _artist(song: str) -> str:
+    """The metadata spells some artists in several ways; the id does not."""
+    return song.split("_")[0]
+
+
+def _melody(song: str, tables: dict[str, Path]) -> Entry:
+    """Melody 3 has every melodic line, for training; results are reported on Melody 2."""
+    one, two, three = (tables.get(f"{song}_MELODY{number}") for number in (1, 2, 3))
+    if not (one or two or three):
+        return {}
+    return {"labels": {"melody": three or two or one}, "reference": {"melody": two or one or three}}
+
+
+def _track(song: str, metadata: dict, tree: Tree, tables: dict[str, Path]) -> Entry:
+    stems = [_stem(key, entry, tree, tables) for key, entry in sorted(metadata["stems"].items())]
+    mix = tree.audio_named(f"{song}_MIX")
     absent = [stem["id"] for stem in stems if not stem["file"]]
     if absent and (mix or len(absent) < len(stems)):
         # Without every stem, what the mix holds is not known.
         action = "only the mix is used" if mix else "the song is built from the others"
         log.warning("%s: no audio for %s, so %s.", song, ", ".join(absent), action)
-    # Melody 3 has every melodic line, for training; results are reported on Melody 2.
-    lines, line = tables.get(f"{song}_MELODY3"), tables.get(f"{song}_MELODY2")
-    whole = bool(mix) or not absent
     return {
         "id": song,
-        # The metadata spells some artists in several ways; the id does not.
-        "artist": song.split("_")[0],
+        "artist": _artist(song),
         "bleed": metadata.get("has_bleed"),
         "mix": mix,
-        "labels": {"melody": lines or line} if whole and (lines or line) else None,
-        "reference": {"melody": line} if whole and line else None,
+        **(_melody(song, tables) if mix or not absent else {}),
         "stems": [] if absent and mix else [stem for stem in stems if stem["file"]],
     }
 
 
-def _stem(key: str, entry: dict, audio: dict[str, Path], tables: dict[str, Path]) -> dict[str, Any]:
-    name = Path(entry["filename"]).stem
-    raw = [audio.get(Path(take["filename"]).stem) for take in (entry.get("raw") or {}).values()]
+def _stem(key: str, entry: dict, tree: Tree, tables: dict[str, Path]) -> Entry:
+    name, takes = Path(entry["filename"]).stem, (entry.get("raw") or {}).values()
+    raw = [tree.audio_named(Path(take["filename"]).stem) for take in takes]
     stated = entry["instrument"] if isinstance(entry["instrument"], list) else [entry["instrument"]]
     return {
         "id": key,
-        "file": audio.get(name) or (raw if all(raw) else None),
+        "file": tree.audio_named(name) or (raw if raw and all(raw) else None),
         "instrument": [_instrument(name, instrument) for instrument in stated],
         "role": entry.get("component") or None,
         "labels": tables.get(name),

@@ -1,0 +1,58 @@
+"""How a manifest names a label file and says how to read it, and what reading it gives."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import AfterValidator, Field, PositiveInt, ValidationInfo, model_validator
+
+from f0forge_pipeline.config.schema import Record
+
+Column = Literal["time", "pitch", "onset", "offset", "duration", "skip"]
+
+
+def _under_root(path: Path, info: ValidationInfo) -> Path:
+    if "\0" in str(path):
+        raise ValueError("a path cannot hold a NUL character")
+    root = info.context or Path.cwd()
+    return Path(os.path.normpath(root / os.path.expanduser(path)))  # noqa: PTH111 - never raises
+
+
+File = Annotated[Path, AfterValidator(_under_root)]
+
+
+class LabelFile(Record):
+    """A path alone will do for seconds and Hz, for a table with a header, for MIDI and for JAMS.
+
+    Rows without a time come every ``hop`` seconds. Times count in units of 1 / ``rate`` seconds,
+    and ``start`` seconds are added to them. ``part`` picks one pitch column, counted from 1, or
+    one solo of a database.
+    """
+
+    file: File
+    columns: tuple[Column, ...] | None = Field(None, min_length=1)
+    unit: Literal["hz", "midi"] | None = None
+    hop: float | None = Field(None, gt=0, le=1)
+    rate: float = Field(1, ge=1e-3)
+    start: float = Field(0, ge=-1e5, le=1e5)
+    part: PositiveInt | None = None
+    transpose: float = Field(0, ge=-48, le=48)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, data: Any) -> Any:
+        return {"file": data} if isinstance(data, str | Path) else data
+
+    @property
+    def origin(self) -> dict[str, str]:
+        """The record of provenance for labels that came from here."""
+        return {"method": "corpus", "file": self.file.name}
+
+
+class Frames(NamedTuple):
+    """Pitches at given times: ``hz`` is (time, voice). ``hop`` is the rows' spacing, if known."""
+
+    times: np.ndarray
+    hz: np.ndarray
+    hop: float | None = None

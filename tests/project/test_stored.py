@@ -1,0 +1,68 @@
+"""What a release stored opens in every later one. Add a folder for a new version; edit none."""
+
+import json
+import shutil
+
+import numpy as np
+import onnx
+import pytest
+import zarr
+
+from f0forge import InputError, open_dataset, predict
+from f0forge_pipeline.corpus.manifest import read_manifest
+from f0forge_pipeline.grid import hz_to_bins
+from f0forge_pipeline.labels.read import read_labels
+from f0forge_training.checkpoint import load_checkpoint
+from support import REPO, cents, f0forge, tone
+
+V1 = REPO / "tests/stored/v1"
+
+
+def test_manifest():
+    track = read_manifest(V1 / "manifest.yaml").tracks[0]
+    assert (track.id, track.split, track.stems[0].labels.unit) == ("a", "train", "midi")
+
+
+def test_jams():
+    assert cents(read_labels(V1 / "orig.jams", 26, task="vocal").line()[5:20], 220).max() < 1
+
+
+def test_shards():
+    dataset = open_dataset(V1 / "shards")
+    whole = dataset.read(dataset.examples("train")[0])
+    assert whole.features[0, :, 12].argmax() == whole.targets[3, :, 12].argmax() == hz_to_bins(220)
+    assert np.allclose(zarr.open_array(V1 / "shards/a/orig", mode="r")[:5] / 255, whole.features)
+
+
+def test_model():
+    vocal = predict(tone(220, 0.3), sr=44100, model=V1 / "run")["vocal"]
+    assert cents(vocal.pitches[5:20], 220).max() < 20
+
+
+def test_checkpoint(tmp_path):
+    run = shutil.copytree(V1 / "run", tmp_path / "run")
+    output = f0forge(
+        "train", V1 / "shards", "--out", run, "--params", V1 / "params.yaml", "--epochs", 5
+    )
+    assert "Resuming at step 60" in output
+    history = load_checkpoint(run).progress.history
+    assert history[4]["training_loss"] < history[0]["training_loss"] / 2
+
+
+def test_a_newer_format_is_refused_by_name(tmp_path):
+    stored = shutil.copytree(V1, tmp_path / "v99")
+    for name in ("shards/zarr.json", "orig.jams"):
+        (stored / name).write_text((V1 / name).read_text().replace('"version": 1', '"version": 99'))
+    graph = onnx.load(stored / "run/model.onnx")
+    onnx.helper.set_model_props(graph, {"f0forge": json.dumps({"version": 99})})
+    onnx.save(graph, stored / "run/model.onnx")
+    np.savez(stored / "run/checkpoint.npz", state=json.dumps({"version": 99}))
+    readers = {
+        "dataset": lambda: open_dataset(stored),
+        "JAMS file": lambda: read_labels(stored / "orig.jams", 9),
+        "model": lambda: predict(np.ones(9), model=stored / "run"),
+        "checkpoint": lambda: load_checkpoint(stored / "run"),
+    }
+    for kind, read in readers.items():
+        with pytest.raises(InputError, match=f"this {kind} has format version 99"):
+            read()
