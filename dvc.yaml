@@ -51,30 +51,31 @@ stages:
   synthesize:
     desc: Play the transcriptions on the nearest presets
     cmd: f0forge stage synthesize
-    deps: [build/catalog.json, build/work/transcribe, build/work/fonts]
+    deps: [build/catalog.json, build/work/annotate, build/work/transcribe, build/work/fonts]
     params: [recipe, synthesize]
     outs:
       - build/work/synthesize: *work
 
-  score:
-    desc: Score the labels of stems that have a reference
-    cmd: f0forge stage score
-    deps: [build/catalog.json, build/work/annotate, build/work/synthesize]
+  audit:
+    desc: Score each stem's labels against its audio, and against its reference if it has one
+    cmd: f0forge stage audit
+    deps: [build/catalog.json, build/work/weights, build/work/annotate, build/work/synthesize]
+    params: [audit]
     outs:
-      - build/work/score: *work
+      - build/work/audit: *work
 
   remix:
     desc: Write each mix's audio and JAMS file
     cmd: f0forge stage remix
-    deps: [build/catalog.json, build/work/weights, build/work/annotate, build/work/synthesize]
-    params: [recipe, seed]
+    deps: [build/catalog.json, build/work/weights, build/work/annotate, build/work/synthesize, build/work/audit]
+    params: [recipe, seed, audit]
     outs:
       - build/mixes: &product {persist: true}
 
   shards:
     desc: Write features and targets; fail here if any track is broken
     cmd: f0forge stage shards
-    deps: [build/catalog.json, build/mixes, build/work/score]
+    deps: [build/catalog.json, build/mixes]
     params: [recipe, shards]
     outs:
       - build/shards: *product

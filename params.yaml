@@ -23,13 +23,28 @@ weights:
 annotate:
   backend: fast # or librosa, the slow reference
   tracker: # by-instrument (best) or fixed (paper)
-  activity_threshold: 0.5
+  activity_threshold: 0.5 # for the fixed tracker
 
 transcribe:
+  piano: # onsets (best) or adsr (paper)
+  guitar: # mixed (best) or strums (paper)
+  follow_tuning: # true (best) or false (paper)
   voicings: chord_voicings/guitar.yaml
 
 synthesize:
   bank: sound_fonts/bank.yaml
+  match: # notes (best) or probe (paper)
+  resynthesise: [] # monophonic instruments to rebuild along their labels, as [electric bass]
+
+audit:
+  doubtful: # missing (best) or keep (paper)
+  limits: # a stem that scores above one of these is doubtful
+    absent: 0.15
+    unlabelled: 0.15
+    octave: 0.15
+    shift: 0.04
+    chords: 0.4
+    bleed: 0.002
 
 shards:
   backend: fast # or librosa, the slow reference

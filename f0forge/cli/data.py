@@ -82,7 +82,7 @@ def stage(
         "annotate",
         "transcribe",
         "synthesize",
-        "score",
+        "audit",
         "remix",
         "shards",
     ],

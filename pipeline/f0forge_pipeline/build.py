@@ -18,9 +18,9 @@ from f0forge_pipeline.runner.run import Outcome, Route, code_digests, run_routes
 from f0forge_pipeline.runner.stage import Job, stage_folder
 from f0forge_pipeline.stages import (
     annotate,
+    audit,
     fonts,
     remix,
-    score,
     shards,
     summary,
     synthesize,
@@ -32,7 +32,7 @@ from f0forge_pipeline.stages.catalog import Catalog, make_catalog
 log = logging.getLogger(__name__)
 
 STAGES = tuple(
-    module.STAGE for module in (weights, annotate, transcribe, synthesize, score, remix, shards)
+    module.STAGE for module in (weights, annotate, transcribe, synthesize, audit, remix, shards)
 )
 STAGE_NAMES = tuple(stage.name for stage in STAGES)
 

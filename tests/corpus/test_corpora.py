@@ -172,8 +172,8 @@ def test_musdb_hq_and_its_overlap_with_medleydb(tmp_path, caplog):
     medleydb = [Track(id="Auctioneer_OurFutureFaces", artist="Auctioneer", mix="a.wav")]
     medleydb = with_paper_split(Manifest(name="MedleyDB", tracks=medleydb)).tracks
     assign_splits(tracks + medleydb, SplitParams())
-    assert "One song is in test (Auctioneer_OurFutureFaces) and train (Auctioneer - " in caplog.text
-    assert "One artist is in test (Auctioneer)" in caplog.text
+    assert "Our Future Faces / Auctioneer_OurFutureFaces is in test and train" in caplog.text
+    assert "The artist Auctioneer is in test and train" in caplog.text
 
 
 def test_a_folder_of_several_corpora_is_refused(tmp_path):

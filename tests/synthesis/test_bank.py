@@ -13,7 +13,8 @@ from f0forge_pipeline.runner.results import Workspace
 from f0forge_pipeline.stages.fonts import survey_fonts
 from f0forge_pipeline.synthesis.bank import Font, bundled_font, read_bank
 from f0forge_pipeline.synthesis.fluid import Preset, render
-from f0forge_pipeline.synthesis.presets import PROBE, match_preset, survey_font
+from f0forge_pipeline.synthesis.presets import PROBE, survey_font
+from f0forge_pipeline.synthesis.replacement import match_preset
 from support import SR, write_yaml
 
 # SoundFont generators. Times are in cents of a second, and levels in tenths of a decibel.
@@ -113,4 +114,4 @@ def test_dropped_fonts_join_the_bank_and_a_damaged_one_is_named(tmp_path, caplog
     assert [
         record.getMessage() for record in caplog.records if record.levelno == logging.WARNING
     ] == [f"{tmp_path}/broken.sf3 is left out of the bank: not a sound font, or damaged."]
-    assert '"program": 0' in (tmp_path / "out/work/fonts/Mine.SF2/survey.json").read_text()
+    assert '"program":0' in (tmp_path / "out/work/fonts/Mine.SF2/survey.json").read_text()

@@ -2,13 +2,13 @@ from itertools import groupby
 
 import numpy as np
 import pytest
+from f0forge_pipeline.transcription.piano import transcribe_piano
 
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.labels.types import Note
 from f0forge_pipeline.synthesis.bank import bundled_font
 from f0forge_pipeline.synthesis.fluid import Preset, render
 from f0forge_pipeline.transcription import madmom_models
-from f0forge_pipeline.transcription.piano import transcribe_piano
 from f0forge_pipeline.transcription.strums import transcribe_strums
 from f0forge_pipeline.transcription.voicings import (
     QUALITIES,

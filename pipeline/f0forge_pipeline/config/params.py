@@ -1,12 +1,14 @@
 """The parameters of a build. The defaults are the recipe ``best``; others are laid over them."""
 
 from pathlib import Path
-from typing import Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from f0forge_pipeline.config.schema import Record, read_yaml, validate
 from f0forge_pipeline.config.template import TEMPLATE
+from f0forge_pipeline.corpus.instruments import INSTRUMENTS
+from f0forge_pipeline.corpus.naming import instrument_name
 
 Recipe = Literal["best", "paper"]
 
@@ -42,11 +44,38 @@ class AnnotateParams(Record):
 
 
 class TranscribeParams(Record):
+    piano: Literal["onsets", "adsr"] = "onsets"
+    guitar: Literal["mixed", "strums"] = "mixed"
+    follow_tuning: bool = True
     voicings: Path = TEMPLATE / "chord_voicings" / "guitar.yaml"
+
+
+def _monophonic(stated: str) -> str:
+    if INSTRUMENTS[name := instrument_name(stated)].kind != "monophonic":
+        raise ValueError(f"{name!r} is not monophonic, so it cannot be resynthesised")
+    return name
 
 
 class SynthesizeParams(Record):
     bank: Path = TEMPLATE / "sound_fonts" / "bank.yaml"
+    match: Literal["notes", "probe"] = "notes"
+    resynthesise: tuple[Annotated[str, AfterValidator(_monophonic)], ...] = ()
+
+
+class AuditLimits(Record):
+    """A score above its limit makes a label doubtful. ``shift`` is in seconds, the rest shares."""
+
+    absent: PositiveFloat = 0.15
+    unlabelled: PositiveFloat = 0.15
+    octave: PositiveFloat = 0.15
+    shift: PositiveFloat = 0.04
+    chords: PositiveFloat = 0.4
+    bleed: PositiveFloat = 0.002
+
+
+class AuditParams(Record):
+    doubtful: Literal["missing", "keep"] = "missing"
+    limits: AuditLimits = AuditLimits()
 
 
 class ShardParams(Record):
@@ -84,6 +113,7 @@ class BuildParams(Record):
     annotate: AnnotateParams = AnnotateParams()
     transcribe: TranscribeParams = TranscribeParams()
     synthesize: SynthesizeParams = SynthesizeParams()
+    audit: AuditParams = AuditParams()
     shards: ShardParams = ShardParams()
     cluster: ClusterParams = ClusterParams()
 
@@ -93,6 +123,9 @@ RECIPES: dict[str, dict[str, Any]] = {
     "paper": {
         "weights": {"method": "absolute"},
         "annotate": {"tracker": "fixed"},
+        "transcribe": {"piano": "adsr", "guitar": "strums", "follow_tuning": False},
+        "synthesize": {"match": "probe"},
+        "audit": {"doubtful": "keep"},
     },
 }
 

@@ -47,8 +47,8 @@ def _warn_of_overlap(what: str, names: Mapping[str, str], splits: Mapping[str, S
         places[name_key(name)].setdefault(splits[track], name)
     for found in places.values():
         if len(found) > 1:
-            where = " and ".join(f"{split} ({name})" for split, name in sorted(found.items()))
-            log.warning("One %s is in %s, so scores will flatter the model.", what, where)
+            who, where = " / ".join(sorted(set(found.values()))), " and ".join(sorted(found))
+            log.warning("The %s %s is in %s: scores will flatter a model.", what, who, where)
 
 
 def _draw(artist: str, params: SplitParams) -> Split:

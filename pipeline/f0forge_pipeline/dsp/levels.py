@@ -19,11 +19,11 @@ def is_silent(y: np.ndarray) -> bool:
     return max(float(y.max()), -float(y.min())) < SILENT_PEAK
 
 
-def frame_power(y: np.ndarray, *, seconds: float = 0) -> np.ndarray:
+def frame_power(y: np.ndarray, *, seconds: float = 0, hop: int = AUDIO_HOP) -> np.ndarray:
     """The mean square around each frame, over one hop or over ``seconds``."""
-    n_frames = frame_count(len(y))
-    hops = fit_length(np.pad(y, (AUDIO_HOP // 2, 0)), n_frames * AUDIO_HOP).reshape(n_frames, -1)
-    power = np.einsum("ij,ij->i", hops, hops).astype(float) / AUDIO_HOP
+    n_frames = 1 + len(y) // hop
+    hops = fit_length(np.pad(y, (hop // 2, 0)), n_frames * hop).reshape(n_frames, -1)
+    power = np.einsum("ij,ij->i", hops, hops).astype(float) / hop
     width = round(seconds / FRAME_SECONDS) | 1
     return np.maximum(uniform_filter1d(power, width, mode="nearest"), 0)
 

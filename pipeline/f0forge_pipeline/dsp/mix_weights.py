@@ -2,7 +2,7 @@
 
 ``absolute`` is the paper's fit, on the absolute values of samples. ``aligned`` first finds the
 mix's delay. It then fits the samples themselves if they explain the mix, and otherwise their power
-spectra, which filters and reverberation leave nearly additive.
+spectra, which phase shifts leave alone, allowing for a compressor.
 
 Stems are taken one at a time and only excerpts are kept, so memory does not grow with the song.
 """
@@ -28,7 +28,9 @@ _MOST_EXCERPTS = 400
 _LONGEST_DELAY_SECONDS = 0.25
 _EXACT = 0.995  # the share of the mix's energy that the samples must explain to be trusted
 _SAME_STEM = 0.99999
-_REWEIGHTINGS = 4
+_FIRST_PASSES = 2
+_REFINEMENTS = 5
+_FEWEST_FOR_A_CURVE = 30
 
 
 @dataclass(frozen=True)
@@ -134,22 +136,57 @@ def _solve(columns: list[np.ndarray], target: np.ndarray) -> tuple[np.ndarray, f
 
 
 def _fit_spectra(parts: list[np.ndarray], target: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each pass weighs a cell by the inverse of its power, so that quiet stems count too."""
-    powers = [_band_powers(part) for part in parts]
-    mix = _band_powers(target)
+    """Start from the stems' powers as if they added up, then refine on the power of their sum.
+
+    The two differ for stems that are alike, such as the microphones of one drum kit. A cell is
+    weighed by the inverse of its power, so that quiet stems count too.
+    """
+    spectra = [_spectra(part) for part in parts]
+    powers = [_in_bands(np.abs(each) ** 2) for each in spectra]
+    mix = _in_bands(np.abs(_spectra(target)) ** 2)
     floor = 1e-4 * mix.mean() + 1e-30
     model = mix
-    for _ in range(_REWEIGHTINGS):
+    for _ in range(_FIRST_PASSES):
         weight = (model + floor) ** -0.75
         squared, _ = _solve([power * weight for power in powers], mix * weight)
         model = np.einsum("s,sij->ij", squared, powers)
+    gains = np.sqrt(squared)
+    for _ in range(_REFINEMENTS):
+        total = np.sum(
+            [np.float32(g) * each for g, each in zip(gains, spectra, strict=True)], axis=0
+        )
+        model = _in_bands(np.abs(total) ** 2)
+        wanted = _uncompressed(mix, model)
+        weight = (np.maximum(model, wanted) + floor) ** -0.75
+        # A Gauss-Newton step: the model is quadratic in the gains.
+        slopes = [_in_bands((each * total.conj()).real) * weight for each in spectra]
+        gains, _ = _solve(slopes, (wanted + model) / 2 * weight)
     error = np.sum((np.sqrt(model) - np.sqrt(mix)) ** 2) / (mix.sum() + 1e-30)
-    return np.sqrt(squared), float(np.clip(1 - error, 0, 1))
+    return gains, float(np.clip(1 - error, 0, 1))
 
 
-def _band_powers(excerpts: np.ndarray) -> np.ndarray:
-    """Power in bands that are single bins at the bottom and widen upward, to 0.7 of Nyquist."""
+def _uncompressed(mix: np.ndarray, model: np.ndarray) -> np.ndarray:
+    """The mix less the part of its gain that follows its level, at the same overall power."""
+    heard, level = mix.sum(axis=1), model.sum(axis=1)
+    loud = (level > 1e-2 * level.mean()) & (heard > 1e-2 * heard.mean())
+    if loud.sum() < _FEWEST_FOR_A_CURVE:
+        return mix
+    x = np.log(np.clip(level, level[loud].min(), None) / level.mean())
+    terms = np.column_stack([np.ones_like(x), x, x**2])
+    curve = np.linalg.lstsq(terms[loud], np.log(heard[loud] / level[loud]))[0]
+    restored = mix / np.exp(terms @ curve)[:, None]
+    return restored * mix.sum() / restored.sum()
+
+
+def _spectra(excerpts: np.ndarray) -> np.ndarray:
+    """Up to 0.7 of Nyquist, below any codec's cut-off."""
     size = excerpts.shape[1]
-    power = np.abs(scipy.fft.rfft(excerpts * np.hanning(size).astype(np.float32))) ** 2
-    edges = np.unique(np.geomspace(2, 0.35 * size, 200).astype(int))
-    return np.add.reduceat(power, edges, axis=1)[:, :-1].astype(float)
+    return scipy.fft.rfft(excerpts * np.hanning(size).astype(np.float32))[
+        :, : int(0.35 * size)
+    ].copy()
+
+
+def _in_bands(power: np.ndarray) -> np.ndarray:
+    """Bands are single bins at the bottom, and widen upward."""
+    edges = np.unique(np.geomspace(2, power.shape[1] - 1, 200).astype(int))
+    return np.add.reduceat(power, edges, axis=1).astype(float)

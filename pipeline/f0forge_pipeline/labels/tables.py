@@ -46,7 +46,8 @@ def read_table(source: LabelFile) -> Frames | list[Note]:
     table = np.pad(table, [(0, 0), (0, max(len(columns) - table.shape[1], 0))])
     # A last pitch column stands for any number of them.
     roles = [*columns, *[columns[-1] if columns[-1] == "pitch" else "skip"] * table.shape[1]]
-    by_role = {role: table[:, [r == role for r in roles[: table.shape[1]]]] for role in set(roles)}
+    roles = roles[: table.shape[1]]
+    by_role = {role: table[:, [each == role for each in roles]] for role in set(roles)}
     if "pitch" not in by_role or not (source.hop or {"time", "onset"} & set(by_role)):
         raise InputError(f"{path}: `columns` needs a pitch, and a time, an onset or a `hop`.")
 

@@ -10,7 +10,7 @@ from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.store import load_labels, save_labels
 from f0forge_pipeline.labels.types import Known, Label
 from f0forge_pipeline.runner.stage import Job, Stage
-from f0forge_pipeline.transcription.monophonic import track_line
+from f0forge_pipeline.transcription.monophonic import track_as_paper, track_line
 
 _FILE = "labels.npz"
 
@@ -21,9 +21,10 @@ def read_annotations(job: Job) -> dict[str, Label]:
 
 def _run(job: Job, out: Path) -> None:
     stems, labels = stems_to_label(job.track), {}
-    # Activity is relative to the whole song, so it takes every stem's envelope.
-    tracked = any(not stem.labels for stem in stems)
-    envelopes = [envelope(read_stem(stem)) for stem in job.track.stems if tracked]
+    params = job.params.annotate
+    # The paper's activity is relative to the whole song, so it takes every stem's envelope.
+    is_gated = params.tracker == "fixed" and any(not stem.labels for stem in stems)
+    envelopes = [envelope(read_stem(stem)) for stem in job.track.stems if is_gated]
     for stem in stems:
         y = read_stem(stem)
         n_frames = frame_count(len(y))
@@ -32,10 +33,11 @@ def _run(job: Job, out: Path) -> None:
             pitches = read_labels(
                 stem.labels, n_frames, instrument=instrument, audible=audible_frames(y)
             )
-        else:
+        elif is_gated:
             active = activity(envelopes, n_frames)[job.track.stems.index(stem)]
-            pitches = track_line(y, stem.instruments[0], active, job.params.annotate)
-            source = {"method": "pyin"}
+            pitches, source = track_as_paper(y, active, params), {"method": "pyin"}
+        else:
+            pitches, source = track_line(y, stem.instruments[0], params), {"method": "pyin"}
         labels[stem.id] = Known(pitches, ({"stem": stem.id, **source},))
     save_labels(out / _FILE, labels)
 

@@ -54,7 +54,7 @@ def survey_fonts(
 
 
 def _write(survey: Survey, out: Path) -> None:
-    write_text(out / _FILE, survey.model_dump_json(indent=1))
+    write_text(out / _FILE, survey.model_dump_json())
 
 
 def _cache_file(key: str) -> Path:

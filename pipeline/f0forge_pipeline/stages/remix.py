@@ -18,144 +18,151 @@ from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
 from f0forge_pipeline.names import MIXES, TASKS, Mix, Task
 from f0forge_pipeline.runner.stage import Job, Stage
 from f0forge_pipeline.stages.annotate import read_annotations
+from f0forge_pipeline.stages.audit import read_findings
 from f0forge_pipeline.stages.synthesize import read_replacement, read_replacement_labels
-from f0forge_pipeline.stages.weights import Weights, read_weights
+from f0forge_pipeline.stages.weights import read_weights
 
 
 def _run(job: Job, out: Path) -> None:
-    weights, own = read_weights(job), read_annotations(job)
-    stems = [stem for stem in job.track.stems if stem.id not in weights.silent]
-
+    song = _Song(job)
     y = read_mix(job.track)
-    labels = _original_labels(job, stems, own, weights, frame_count(len(y)))
-    _write(job, out, "orig", y, labels, stems, weights)
+    song.write(out, "orig", y, song.original_labels(frame_count(len(y))), song.stems)
     del y
-    if job.track.bleed:
-        return
+    if not job.track.bleed:
+        for mix, y, members in song.remixes():
+            song.write(out, mix, y, song.remix_labels(members, frame_count(len(y))), members)
 
-    replaced = read_replacement_labels(job)
-    for mix, y, members in _remixes(job, stems, own, replaced, weights):
-        # The paper takes the melody from stems that keep their own sound, and from no replacement.
-        real = [stem for stem in members if stem.id not in replaced]
-        labels = {
+
+class _Song:
+    """What the earlier stages found out about a track. Silent stems are as good as absent."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.weights, self.findings = job, read_weights(job), read_findings(job)
+        self.own, self.replaced = read_annotations(job), read_replacement_labels(job)
+        self.stems = [stem for stem in job.track.stems if stem.id not in self.weights.silent]
+
+    def original_labels(self, n_frames: int) -> dict[Task, Label]:
+        """The corpus's labels for the mix win over those of its stems."""
+        track, labels = self.job.track, dict[Task, Label]()
+        of_stems = {stem.id: self._in_original(stem) for stem in self.stems}
+        for task in TASKS:
+            if file := track.labels.get(task):
+                labels[task] = Known(read_labels(file, n_frames, task=task), (file.origin,))
+            elif task in track.absent:
+                labels[task] = Known(Pitches.union([], n_frames))
+            elif track.stems:
+                labels[task] = task_label(task, self.stems, of_stems, n_frames)
+            else:
+                labels[task] = Missing("the track has no stems, and no labels for this task")
+        return labels
+
+    def remix_labels(self, members: Sequence[Stem], n_frames: int) -> dict[Task, Label]:
+        # A resynthesised stem follows its label, whatever the audit made of the original.
+        exact = {name: self.replaced[name] for name in self.own if name in self.replaced}
+        of_stems = {
+            name: self._trusted(name, label) for name, label in (self.own | self.replaced).items()
+        }
+        # As in the paper, a transcribed stem is not taken for the melody.
+        lines = [stem for stem in members if stem.id in self.own]
+        return {
             task: task_label(
-                task, real if task == "melody" else members, own | replaced, frame_count(len(y))
+                task, lines if task == "melody" else members, of_stems | exact, n_frames
             )
             for task in TASKS
         }
-        _write(job, out, mix, y, labels, members, weights, replaced)
 
+    def remixes(self) -> Iterator[tuple[Mix, np.ndarray, list[Stem]]]:
+        """Each remix adds stems to the one before, so each stem is read once."""
+        labelled = self.own.keys() | self.replaced.keys()
+        usable = [stem for stem in self.stems if stem.id in labelled or stem.kind == "unpitched"]
+        usable = [stem for stem in usable if stem.id not in self.weights.unheard]
+        total, members = np.zeros(self.weights.n_samples, np.float32), list[Stem]()
+        for mix in MIXES[1:]:
+            for stem in usable:
+                if stem not in members and in_remix(stem, mix):
+                    total = add(total, self._in_remix(stem))
+                    members.append(stem)
+            if members:
+                yield mix, total, members
 
-def _original_labels(
-    job: Job, stems: Sequence[Stem], own: Mapping[str, Label], weights: Weights, n_frames: int
-) -> dict[Task, Label]:
-    """The corpus's labels for the mix win. The stems' labels move with the mix's delay."""
+    def write(
+        self,
+        out: Path,
+        mix: Mix,
+        y: np.ndarray,
+        labels: Mapping[Task, Label],
+        stems: Sequence[Stem],
+    ) -> None:
+        track, params = self.job.track, self.job.params
+        provenance = {
+            "track": track.id,
+            "mix": mix,
+            "recipe": params.recipe,
+            "seed": params.seed,
+            "bleed": track.bleed,
+            "output_gain": write_flac(out / f"{mix}.flac", y),
+            "mix_delay_seconds": self.weights.delay / AUDIO_SR,
+            "mix_explained": self.weights.explained,
+            "stems": [self._describe(stem, is_remix=mix != "orig") for stem in stems],
+        }
+        write_jams(
+            out / f"{mix}.jams",
+            labels,
+            duration=len(y) / AUDIO_SR,
+            title=track.id,
+            artist=track.artist,
+            provenance=provenance,
+        )
+        save_labels(out / f"{mix}.npz", labels)
 
-    def stem_label(stem: Stem) -> Label:
-        label = own.get(stem.id)
-        if job.track.bleed:
+    def _in_original(self, stem: Stem) -> Label:
+        """A stem's label, moved by the mix's delay."""
+        if self.job.track.bleed:
             return Missing("the track has bleed")
-        if stem.id in weights.unheard:
+        if stem.id in self.weights.unheard:
             return Missing("not found in the mix")
-        if isinstance(label, Known):
-            return Known(label.pitches.delayed(round(weights.delay / AUDIO_HOP)), label.sources)
-        return label or Missing(f"no exact labels for {' and '.join(stem.instrument)}")
+        if not isinstance(label := self.own.get(stem.id), Known):
+            return Missing(f"no exact labels for {' and '.join(stem.instrument)}")
+        delayed = label.pitches.delayed(round(self.weights.delay / AUDIO_HOP))
+        return self._trusted(stem.id, Known(delayed, label.sources))
 
-    of_stems = {stem.id: stem_label(stem) for stem in stems}
-    labels: dict[Task, Label] = {}
-    for task in TASKS:
-        if file := job.track.labels.get(task):
-            labels[task] = Known(read_labels(file, n_frames, task=task), (file.origin,))
-        elif task in job.track.absent:
-            labels[task] = Known(Pitches.union([], n_frames))
-        elif job.track.stems:
-            labels[task] = task_label(task, stems, of_stems, n_frames)
+    def _in_remix(self, stem: Stem) -> np.ndarray:
+        if stem.id in self.replaced:
+            y = read_replacement(self.job, stem)
+        elif stem.labels and isinstance(label := self.own.get(stem.id), Known):
+            y = mute_away_from(read_stem(stem), label.pitches.voiced)
         else:
-            labels[task] = Missing("the track has no stems, and no labels for this task")
-    return labels
+            y = read_stem(stem)
+        y *= self.weights.gains[stem.id]
+        return y
 
+    def _trusted(self, stem_id: str, label: Label) -> Label:
+        doubts = self.findings[stem_id].doubts
+        if doubts and self.job.params.audit.doubtful == "missing":
+            return Missing(f"the audit doubts its labels ({', '.join(doubts)})")
+        return label
 
-def _remixes(
-    job: Job,
-    stems: Sequence[Stem],
-    own: Mapping[str, Label],
-    replaced: Mapping[str, Label],
-    weights: Weights,
-) -> Iterator[tuple[Mix, np.ndarray, list[Stem]]]:
-    """Each remix adds stems to the one before, so each stem is read once."""
-    known = {name: label for name, label in {**own, **replaced}.items() if isinstance(label, Known)}
-    usable = [s for s in stems if s.id in known or s.kind == "unpitched"]
-    total, members = np.zeros(weights.n_samples, np.float32), list[Stem]()
-    for mix in MIXES[1:]:
-        for stem in usable:
-            if stem in members or stem.id in weights.unheard or not in_remix(stem, mix):
-                continue
-            y = read_replacement(job, stem) if stem.id in replaced else read_stem(stem)
-            if stem.labels and stem.id in known:
-                y = mute_away_from(y, known[stem.id].pitches.voiced)
-            y *= weights.gains[stem.id]
-            total = add(total, y)
-            members.append(stem)
-        if members:
-            yield mix, total, members
-
-
-def _write(
-    job: Job,
-    out: Path,
-    mix: Mix,
-    y: np.ndarray,
-    labels: Mapping[Task, Label],
-    stems: Sequence[Stem],
-    weights: Weights,
-    replaced: Mapping[str, Label] | None = None,
-) -> None:
-    def describe(stem: Stem) -> dict:
-        label = (replaced or {}).get(stem.id)
+    def _describe(self, stem: Stem, *, is_remix: bool) -> dict:
+        label = self.replaced.get(stem.id) if is_remix else None
+        is_audited = stem.id in self.own or label is not None
         return {
             "id": stem.id,
             "files": [file.name for file in stem.file],
             "instrument": stem.instrument,
             "role": stem.role,
-            "gain": weights.gains[stem.id],
-            "replacement": label.sources[0].get("preset") if isinstance(label, Known) else None,
+            "gain": self.weights.gains[stem.id],
+            "replacement": label.sources[0].get("preset", "resynthesis")
+            if isinstance(label, Known)
+            else None,
+            "audit": self.findings[stem.id].model_dump(exclude_none=True) if is_audited else None,
         }
-
-    provenance = {
-        "track": job.track.id,
-        "mix": mix,
-        "recipe": job.params.recipe,
-        "seed": job.params.seed,
-        "bleed": job.track.bleed,
-        "output_gain": write_flac(out / f"{mix}.flac", y),
-        "mix_delay_seconds": weights.delay / AUDIO_SR,
-        "mix_explained": weights.explained,
-        "stems": [describe(stem) for stem in stems],
-    }
-    write_jams(
-        out / f"{mix}.jams",
-        labels,
-        duration=len(y) / AUDIO_SR,
-        title=job.track.id,
-        artist=job.track.artist,
-        provenance=provenance,
-    )
-    save_labels(out / f"{mix}.npz", labels)
 
 
 def _inputs(job: Job) -> object:
-    track = job.track
+    track, params = job.track, job.params
     stems = [[sound_of(stem), stem.instrument, stem.role] for stem in track.stems]
-    return [
-        track.artist,
-        track.bleed,
-        track.mix,
-        track.labels,
-        track.absent,
-        stems,
-        job.params.recipe,
-        job.params.seed,
-    ]
+    facts = [track.artist, track.bleed, track.mix, track.labels, track.absent]
+    return [facts, stems, params.recipe, params.seed, params.audit.doubtful]
 
 
-STAGE = Stage("remix", _run, _inputs, needs=("weights", "annotate", "synthesize"))
+STAGE = Stage("remix", _run, _inputs, needs=("weights", "annotate", "synthesize", "audit"))

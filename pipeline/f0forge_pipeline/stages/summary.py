@@ -12,7 +12,7 @@ from f0forge_pipeline.labels.types import State
 from f0forge_pipeline.names import MIXES, SPLITS, TASKS
 from f0forge_pipeline.runner.run import Outcome
 from f0forge_pipeline.runner.stage import Job
-from f0forge_pipeline.stages.score import read_scores
+from f0forge_pipeline.stages.audit import read_findings
 
 VERSION = 1
 FILE = "summary.json"
@@ -25,12 +25,25 @@ def metrics(index: Index, built: Sequence[Job], n_failed: int) -> dict[str, Any]
     """The few numbers that are worth comparing between builds."""
     originals = [example for example in index.examples if example.mix == "orig"]
     frames = {split: [e.frames for e in originals if e.split == split] for split in SPLITS}
-    by_instrument = defaultdict(list)
-    for row in (row for job in built for row in read_scores(job)):
-        by_instrument[row["instrument"]].append(row["scores"])
+    findings, by_instrument = [], defaultdict(list)
+    for job in built:
+        instruments = {stem.id: stem.instrument[0] for stem in job.track.stems}
+        for stem, finding in read_findings(job).items():
+            findings.append(finding)
+            if finding.against_reference:
+                by_instrument[instruments[stem]].append(finding.against_reference)
+    checks = sorted({name for finding in findings for name in finding.scores})
     return {
         "tracks": {split: len(frames[split]) for split in SPLITS} | {"failed": n_failed},
         "hours": {split: round(sum(frames[split]) * FRAME_SECONDS / 3600, 3) for split in SPLITS},
+        "audit": {
+            "stems": len(findings),
+            "doubtful": sum(bool(finding.doubts) for finding in findings),
+            **{
+                name: round(mean(abs(f.scores[name]) for f in findings if name in f.scores), 4)
+                for name in checks
+            },
+        },
         "against_reference": {
             instrument: {
                 name: round(mean(scores[name] for scores in rows), 2)

@@ -20,9 +20,9 @@ def read_transcription(job: Job, stem: Stem) -> tuple[list[Note], dict]:
 def _run(job: Job, out: Path) -> None:
     for stem in stems_to_replace(job.track):
         y, rng = read_stem(stem), job.rng(stem.id)
-        notes, record = transcribe(y, stem.instruments[0], job.params.transcribe, rng)
-        write_midi(out / f"{stem.id}.mid", {stem.instrument[0]: notes})
-        write_json(out / f"{stem.id}.json", record)
+        found = transcribe(y, stem.instruments[0], job.params.transcribe, rng)
+        write_midi(out / f"{stem.id}.mid", {stem.instrument[0]: found.notes})
+        write_json(out / f"{stem.id}.json", found.record)
 
 
 def _inputs(job: Job) -> object:

@@ -16,6 +16,7 @@ from f0forge_pipeline.labels.types import Note
 
 DRUM_BANK = 128
 
+_BEND_PER_CENT = 8192 / 200
 _MEDIUM_VELOCITY = 90
 _SETTINGS = {
     "synth.reverb.active": 0,
@@ -38,8 +39,8 @@ class Player:
     def __init__(self, preset: Preset, name: str) -> None:
         self.preset, self.name = preset, name
 
-    def render(self, notes: Iterable[Note], n_samples: int) -> np.ndarray:
-        """Exactly ``n_samples`` at AUDIO_SR."""
+    def render(self, notes: Iterable[Note], n_samples: int, *, cents: float = 0) -> np.ndarray:
+        """Exactly ``n_samples`` at AUDIO_SR, with every note tuned by ``cents``."""
         events = []
         for note in without_overlaps(notes):
             key = round(note.midi)
@@ -49,6 +50,7 @@ class Player:
         stereo = np.zeros((2, n_samples), np.float32)
         # A new synthesiser has no voices or filter state left from another render.
         with _synth(self.preset) as (synth, _):
+            synth.pitch_bend(0, round(cents * _BEND_PER_CENT))
             done = 0
             for sample, velocity, key in [*sorted(events), (n_samples, 0, 0)]:
                 sample = min(max(sample, 0), n_samples)
@@ -86,9 +88,11 @@ def open_preset(preset: Preset) -> Iterator[Player]:
         yield Player(preset, name)
 
 
-def render(notes: Iterable[Note], preset: Preset, n_samples: int) -> np.ndarray:
+def render(
+    notes: Iterable[Note], preset: Preset, n_samples: int, *, cents: float = 0
+) -> np.ndarray:
     with open_preset(preset) as player:
-        return player.render(notes, n_samples)
+        return player.render(notes, n_samples, cents=cents)
 
 
 class AbsentPresetError(InputError):

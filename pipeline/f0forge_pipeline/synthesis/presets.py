@@ -1,19 +1,20 @@
-"""Which presets may join the bank, what they make of notes, and the choice of one for a stem."""
+"""Which presets may join the bank, and what they make of notes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from f0forge_pipeline.config.schema import Record
-from f0forge_pipeline.dsp.timbre import mean_mfccs, nearest_timbre
+from f0forge_pipeline.dsp.levels import to_db
+from f0forge_pipeline.dsp.timbre import mean_mfccs, mel_power
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import AUDIO_SR
 from f0forge_pipeline.labels.midi import without_overlaps
 from f0forge_pipeline.labels.types import Note
 from f0forge_pipeline.synthesis.bank import Font
 from f0forge_pipeline.synthesis.fluid import AbsentPresetError, Preset, open_preset
-from f0forge_pipeline.synthesis.probing import Ring, pitch_errors, rings
+from f0forge_pipeline.synthesis.probing import KEYS, Ring, key_tones, pitch_errors, rings
 
 _SCALE = [48 + 12 * octave + step for octave in range(2) for step in (0, 2, 4, 5, 7, 9, 11)]
 _CHORDS = ((40, 47, 52, 56, 59, 64), (45, 52, 57, 60, 64), (50, 57, 62, 66), (55, 62, 67, 71, 74))
@@ -31,7 +32,10 @@ _LONGEST_RELEASE = 0.6
 
 
 class Profile(Record):
-    """``keys`` are those that sound their own pitch. ``rings`` are measured at a few of them."""
+    """``keys`` are those that sound their own pitch, and ``key_spectra`` their mel bands in dB.
+
+    ``rings`` are measured at a few of the keys, and ``mfccs`` on the probe.
+    """
 
     font: str
     program: int
@@ -40,6 +44,7 @@ class Profile(Record):
     keys: tuple[int, ...]
     rings: tuple[Ring, ...]
     mfccs: tuple[float, ...]
+    key_spectra: tuple[tuple[int, ...], ...]
 
     def playable(self, notes: Iterable[Note]) -> list[Note]:
         """The notes on usable keys, each released once it has died away."""
@@ -93,7 +98,7 @@ def survey_font(font: Font) -> Survey:
 def _examine(font: Path, program: int, instrument: str) -> Profile | str:
     """The preset's profile, or the reason to leave it out."""
     with open_preset(Preset(font, program)) as player:
-        errors = pitch_errors(player)
+        errors = pitch_errors(tones := key_tones(player))
         middle = np.array([error for key, error in errors.items() if key in _MIDDLE_KEYS])
         if len(middle) < _FEWEST_KEYS:
             return "it is silent on most keys"
@@ -105,6 +110,7 @@ def _examine(font: Path, program: int, instrument: str) -> Profile | str:
         if (release := np.median([ring.release for ring in measured])) > _LONGEST_RELEASE:
             return f"its notes ring on for {release:.1f} s after their release"
         mfccs = mean_mfccs(player.render(PROBE, _PROBE_SECONDS * AUDIO_SR))
+    spectra = np.array([mel_power(tones[KEYS.index(key)]) for key in keys])
     return Profile(
         font=font.name,
         program=program,
@@ -113,8 +119,5 @@ def _examine(font: Path, program: int, instrument: str) -> Profile | str:
         keys=tuple(keys),
         rings=tuple(measured),
         mfccs=tuple(mfccs.tolist()),
+        key_spectra=np.rint(to_db(spectra)).astype(int).tolist(),
     )
-
-
-def match_preset(y: np.ndarray, candidates: Sequence[Profile]) -> Profile:
-    return candidates[nearest_timbre(mean_mfccs(y), np.array([c.mfccs for c in candidates]))]

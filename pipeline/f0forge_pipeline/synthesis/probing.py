@@ -31,10 +31,14 @@ class Ring(NamedTuple):
     release: float
 
 
-def pitch_errors(player: Player) -> dict[int, float]:
-    """For each key that sounds at all, how many semitones off it is."""
+def key_tones(player: Player) -> np.ndarray:
+    """(key, sample): the start of each of KEYS, less its attack."""
     start, end = (round(seconds * AUDIO_SR) for seconds in _TONE_SECONDS)
-    tones = player.keys_alone(KEYS, held=end, n_samples=end)[:, start:]
+    return player.keys_alone(KEYS, held=end, n_samples=end)[:, start:]
+
+
+def pitch_errors(tones: np.ndarray) -> dict[int, float]:
+    """For each key that sounds at all, how many semitones off it is."""
     levels = tones.std(axis=1)
     if not (heard := levels > SILENT_PEAK).any():
         return {}

@@ -1,31 +1,74 @@
 """The pitch line of a monophonic stem."""
 
+from typing import NamedTuple
+
 import numpy as np
+import soxr
 
 from f0forge_pipeline.config.params import AnnotateParams
 from f0forge_pipeline.corpus.instruments import Instrument
+from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
 from f0forge_pipeline.dsp.pyin import pyin
-from f0forge_pipeline.grid import AUDIO_HOP, AUDIO_SR, FMIN, midi_to_hz
+from f0forge_pipeline.dsp.spectra import reshape_spectrum
+from f0forge_pipeline.grid import (
+    AUDIO_HOP,
+    AUDIO_SR,
+    FMIN,
+    HOP,
+    SR,
+    fit_length,
+    frame_count,
+    midi_to_hz,
+)
 from f0forge_pipeline.labels.types import Pitches
+from f0forge_pipeline.transcription.mending import mend_changes, mend_octaves, mend_voicing
 
-_HOP = AUDIO_HOP // 2
-_PAPER = {"fmin": FMIN, "fmax": 2093.0, "frame_length": 8192}
+_PAPER = {"sr": AUDIO_SR, "fmin": FMIN, "fmax": 2093.0, "frame_length": 8192, "hop_length": 256}
+_BASS_BELOW_HZ = 45
 
 
-def track_line(
-    y: np.ndarray, instrument: Instrument, activity: np.ndarray, params: AnnotateParams
-) -> Pitches:
-    """pYIN's line, less the frames in which the stem is not active."""
-    settings = _PAPER if params.tracker == "fixed" else _settings_for(instrument)
+class _Setting(NamedTuple):
+    """The window in samples at SR, and how the spectrum is reshaped before tracking."""
+
+    window: int
+    band: tuple[float, float] | None = None
+    exponent: float = 1
+
+
+_VOICE = _Setting(832)
+# The body's thump lies below a bass's harmonics, and a stiff string's upper partials are sharp.
+_BASS = _Setting(2048, band=(150, 1000))
+# A bassoon can put nearly all its power into one overtone, which would pass for the pitch.
+_OTHER = _Setting(1024, band=(0, 3000), exponent=0.6)
+
+
+def track_as_paper(y: np.ndarray, activity: np.ndarray, params: AnnotateParams) -> Pitches:
+    """One long window for every instrument, less the frames in which the stem is not active."""
+    hz = _pyin(y, params, _PAPER)[:: AUDIO_HOP // 256]
+    return Pitches.from_line(hz).only(activity >= params.activity_threshold)
+
+
+def track_line(y: np.ndarray, instrument: Instrument, params: AnnotateParams) -> Pitches:
+    """pYIN with the instrument's own range and window, mended."""
+    n_frames, (fmin, fmax) = frame_count(len(y)), midi_to_hz(instrument.notes).tolist()
+    if is_silent(y):
+        return Pitches.union([], n_frames)
+    is_voice = instrument.task == "vocal"
+    setting = _VOICE if is_voice else _BASS if fmin < _BASS_BELOW_HZ else _OTHER
+    level = to_db(frame_power(y, seconds=max(0.03, 1.5 / fmin)))
+    y = fit_length(soxr.resample(y, AUDIO_SR, SR), max(1, len(y) * SR // AUDIO_SR))
+    if setting.band:
+        band = (setting.band[0], max(setting.band[1], 2 * fmax))
+        y = reshape_spectrum(y, sr=SR, size=setting.window, band=band, exponent=setting.exponent)
+    limits = {"fmin": fmin, "fmax": fmax, "frame_length": setting.window}
+    hz = mend_octaves(y, _pyin(y, params, {"sr": SR, "hop_length": HOP, **limits}), fmax)
+    # A voice really does glide from note to note.
+    return Pitches.from_line(mend_voicing(y, hz if is_voice else mend_changes(y, hz), level))
+
+
+def _pyin(y: np.ndarray, params: AnnotateParams, settings: dict) -> np.ndarray:
     if params.backend == "librosa":
         import librosa
 
-        f0 = librosa.pyin(y, sr=AUDIO_SR, hop_length=_HOP, **settings)[0]
-    else:
-        f0 = pyin(y, sr=AUDIO_SR, hop_length=_HOP, **settings)[0]
-    return Pitches.from_line(f0[:: AUDIO_HOP // _HOP]).only(activity >= params.activity_threshold)
-
-
-def _settings_for(instrument: Instrument) -> dict:
-    fmin, fmax = midi_to_hz(instrument.notes).tolist()
-    return {"fmin": fmin, "fmax": fmax, "frame_length": 4096 if fmin < 45 else 2048}
+        return np.nan_to_num(librosa.pyin(y, **settings)[0])
+    return np.nan_to_num(pyin(y, **settings)[0])

@@ -15,7 +15,7 @@ from f0forge_pipeline.grid import AUDIO_SR, frame_count
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.jams_files import write_jams
 from f0forge_pipeline.labels.types import Known, Pitches
-from f0forge_pipeline.transcription.monophonic import track_line
+from f0forge_pipeline.transcription.monophonic import track_as_paper, track_line
 from f0forge_pipeline.transcription.polyphonic import transcribe
 
 log = logging.getLogger(__name__)
@@ -27,14 +27,16 @@ def annotate_file(stem: Path, name: str, out: Path, params: BuildParams) -> None
         raise InputError(f"{out}: give a name that ends in .csv or .jams.")
     y = read_audio(stem)
     n_frames = frame_count(len(y))
-    if instrument.kind == "monophonic":
-        active = activity([envelope(y)], n_frames)[0]
-        pitches, source = track_line(y, instrument, active, params.annotate), {"method": "pyin"}
-    else:
+    source: dict = {"method": "pyin"}
+    if instrument.kind != "monophonic":
         log.warning("This is a transcription: far less exact than a monophonic stem's labels.")
-        rng = np.random.default_rng(params.seed)
-        notes, source = transcribe(y, instrument, params.transcribe, rng)
-        pitches = Pitches.from_notes(notes, n_frames)
+        found = transcribe(y, instrument, params.transcribe, np.random.default_rng(params.seed))
+        notes = (note._replace(midi=note.midi + found.cents / 100) for note in found.notes)
+        pitches, source = Pitches.from_notes(notes, n_frames), found.record
+    elif params.annotate.tracker == "fixed":
+        pitches = track_as_paper(y, activity([envelope(y)], n_frames)[0], params.annotate)
+    else:
+        pitches = track_line(y, instrument, params.annotate)
     if out.suffix.lower() == ".csv":
         write_csv(out, pitches.line() if instrument.kind == "monophonic" else pitches.hz)
     else:

@@ -46,9 +46,17 @@ def transcribe_strums(
     return notes, chords
 
 
-def find_strokes(y: np.ndarray) -> list[Stroke]:
-    """A stroke ends at the next one, or where the stem has died down from its attack."""
+def find_strokes(y: np.ndarray, *, closest: float = 0) -> list[Stroke]:
+    """A stroke ends at the next one, or where the stem has died down from its attack.
+
+    Onsets within ``closest`` seconds of a stroke's start are its later strings.
+    """
     times, strengths = madmom_models.onsets(y)
+    firsts: list[int] = []
+    for index, time in enumerate(times):
+        if not firsts or time - times[firsts[-1]] >= closest:
+            firsts.append(index)
+    times, strengths = times[firsts], strengths[firsts]
     level, audible = to_db(frame_power(y, seconds=0.03)), audible_frames(y)
     strokes = []
     limits = np.append(times, len(y) / AUDIO_SR)[1:]
@@ -63,11 +71,18 @@ def find_strokes(y: np.ndarray) -> list[Stroke]:
     return strokes
 
 
-def strum(voicing: Voicing, stroke: Stroke, rng: np.random.Generator, *, down: bool) -> list[Note]:
+def strum(
+    voicing: Voicing,
+    stroke: Stroke,
+    rng: np.random.Generator,
+    *,
+    down: bool,
+    gaps: tuple[float, float] = _STRING_GAP_SECONDS,
+) -> list[Note]:
     """Sound the strings one after another, all within the first half of the stroke."""
-    gaps = rng.uniform(*_STRING_GAP_SECONDS, len(voicing) - 1)
-    gaps *= min(1, (stroke.end - stroke.start) / 2 / max(gaps.sum(), 1e-9))
-    starts = max(stroke.start - _LEAD_SECONDS, 0) + np.cumsum([0, *gaps])
+    waits = rng.uniform(*gaps, len(voicing) - 1)
+    waits *= min(1, (stroke.end - stroke.start) / 2 / max(waits.sum(), 1e-9))
+    starts = max(stroke.start - _LEAD_SECONDS, 0) + np.cumsum([0, *waits])
     velocities = round(70 + 30 * stroke.strength) + rng.integers(-5, 5, len(voicing))
     keys = voicing if down else voicing[::-1]
     return [

@@ -1,17 +1,12 @@
-"""The notes of a keyboard stem."""
+"""How hard each transcribed note was played."""
 
 import numpy as np
 
 from f0forge_pipeline.dsp.hcqt import hcqt
 from f0forge_pipeline.grid import AUDIO_SR, N_BINS, hz_to_bins, midi_to_hz, seconds_to_frames
 from f0forge_pipeline.labels.types import Note
-from f0forge_pipeline.transcription import madmom_models
 
 _SOFTEST = 30
-
-
-def transcribe_piano(y: np.ndarray) -> list[Note]:
-    return with_velocities(madmom_models.adsr_notes(madmom_models.piano_activations(y)), y)
 
 
 def with_velocities(notes: list[Note], y: np.ndarray) -> list[Note]:

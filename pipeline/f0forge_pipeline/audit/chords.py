@@ -1,0 +1,41 @@
+"""Finds chords in a stem that is declared monophonic, without looking at its labels."""
+
+import numpy as np
+import scipy
+
+from f0forge_pipeline.dsp.spectra import filtered_spectrogram, first_bins
+from f0forge_pipeline.grid import HOP, SR
+
+_STEP = 4
+_LOUD_DB = -15
+_STRONG = 0.15
+_FAINT = 0.01
+_TOLERANCE = 0.12
+_UNEXPLAINED = 0.15
+
+
+def score_chords(y: np.ndarray, level_db: np.ndarray, *, is_low: bool) -> tuple[float, np.ndarray]:
+    """The share of loud frames whose peaks are no one pitch's harmonics, and those frames."""
+    size, frames = 4096 if is_low else 2048, np.flatnonzero(level_db[::_STEP] > _LOUD_DB)
+    marks = np.zeros(len(level_db[::_STEP]), bool)
+    n_bins = (1000 if is_low else 2500) * size // SR
+    spectra = filtered_spectrogram(y, frames * _STEP * HOP, first_bins(n_bins), size=size)
+    marks[frames] = [_is_chord(spectrum + 1e-9) for spectrum in spectra]
+    return marks.sum() / max(len(frames), 1), np.repeat(marks, _STEP)[: len(level_db)]
+
+
+def _is_chord(spectrum: np.ndarray) -> bool:
+    is_peak = spectrum == scipy.ndimage.maximum_filter1d(spectrum, 5)
+    bins = 3 + np.flatnonzero((is_peak & (spectrum > _FAINT * spectrum.max()))[3:-1])
+    heights = spectrum[bins]
+    strong = heights > _STRONG * heights.max(initial=0)
+    if strong.sum() < 2:
+        return False
+    below, at, above = (np.log(spectrum[bins + i]) for i in (-1, 0, 1))
+    places = bins + (above - below) / (2 * (2 * at - above - below) + 1e-9)
+    # The fundamental may be faint, but must be there: two notes share an absent one.
+    candidates = places[: np.argmax(strong) + 1]
+    candidates = candidates[candidates > places[strong][0] / 4.5]
+    ratios = places[strong] / candidates[:, None]
+    strays = np.abs(ratios - np.rint(ratios)) > _TOLERANCE + 0.01 * ratios
+    return bool((strays @ heights[strong]).min() > _UNEXPLAINED * heights[strong].sum())

@@ -1,0 +1,45 @@
+"""Every check that applies to one stem."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from f0forge_pipeline.audit.bleed import leaked_share
+from f0forge_pipeline.audit.chords import score_chords
+from f0forge_pipeline.audit.findings import Finding, judge
+from f0forge_pipeline.audit.labels import score_labels
+from f0forge_pipeline.config.params import AuditLimits
+from f0forge_pipeline.corpus.instruments import Instrument
+from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
+from f0forge_pipeline.grid import HOP
+from f0forge_pipeline.labels.types import Pitches
+
+_LOW_KEY = 30
+
+
+def audit_stem(
+    y: np.ndarray,
+    instrument: Instrument,
+    pitches: Pitches,
+    leaks: Mapping[str, float],
+    limits: AuditLimits,
+) -> Finding:
+    """``leaks`` has the share of the stem's power that comes from each other stem."""
+    source = max(leaks, key=lambda name: leaks[name], default=None)
+    level = to_db(frame_power(y, seconds=0.05, hop=HOP))
+    level -= np.inf if is_silent(y) else np.percentile(level[level > level.max() - 30], 90)
+    scores, marks = score_labels(y, pitches, level)
+    if instrument.kind == "monophonic":
+        is_low = instrument.notes[0] < _LOW_KEY
+        scores["chords"], marks["chords"] = score_chords(y, level, is_low=is_low)
+    if source:
+        scores["bleed"] = leaks[source]
+    return judge(scores, marks, limits, source)
+
+
+def leaks_into(
+    name: str, sketches: Mapping[str, np.ndarray], sources: list[str]
+) -> dict[str, float]:
+    return {
+        other: leaked_share(sketches[name], sketches[other]) for other in sources if other != name
+    }
