@@ -5,9 +5,11 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
 demo: setup
 	.venv/bin/dvc repro
-	@echo "Labels: build/mixes. Model: runs/model. Scores: scores. Next: source .venv/bin/activate"
+	@echo "The model is in runs/model and its scores in scores. To go on: source .venv/bin/activate"
+	@echo "See and hear the labels: $(CURDIR)/report/index.html"
 
-test: setup
+test:
+	@bash scripts/setup.sh --with-browser
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy

@@ -83,6 +83,13 @@ stages:
     metrics:
       - build/metrics.json: *work
 
+  report:
+    desc: Draw the pages to see and hear the labels in
+    cmd: f0forge inspect build --out report --params params.yaml
+    deps: [build/catalog.json, build/mixes, build/summary.json]
+    outs:
+      - report: *work
+
   train:
     desc: Train, or resume; a run with other settings or data is set aside
     cmd: f0forge train build --out runs/model --params params.yaml --restart

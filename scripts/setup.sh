@@ -33,6 +33,9 @@ minor=$("$python" -c 'import sys; print(sys.version_info.minor)')
 needed=()
 has 'ctypes.util.find_library("fluidsynth")' || needed+=(libfluidsynth3)
 command -v git >/dev/null || needed+=(git)
+if [[ ${1:-} == --with-browser ]]; then # the tests open the report in it
+  command -v chromium chromium-browser google-chrome >/dev/null || needed+=(chromium)
+fi
 if [[ ! -f .venv/.installed ]]; then # madmom is compiled as it is installed
   command -v cc >/dev/null || needed+=(gcc libc6-dev)
   has 'os.path.exists(sysconfig.get_path("include") + "/Python.h")' || needed+=("python3.$minor-dev")

@@ -7,7 +7,6 @@ import argparse
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cache
-from itertools import pairwise
 from pathlib import Path
 
 import librosa
@@ -88,11 +87,13 @@ def line_of(y: np.ndarray, instrument, params: BuildParams) -> np.ndarray:
 
 
 def octave_jumps(hz: np.ndarray) -> int:
-    """Leaps of an octave or more that are undone within 0.15 s: too quick to have been played."""
+    """Leaps of an octave or more, into or out of a note of under 0.1 s: too quick to be played."""
     frames = np.flatnonzero(hz)
-    steps = np.diff(hz_to_midi(hz[frames]))
-    leaps = np.flatnonzero(np.abs(steps) > 11)
-    return sum(steps[a] * steps[b] < 0 and frames[b] - frames[a] < 13 for a, b in pairwise(leaps))
+    steps = np.abs(np.diff(hz_to_midi(hz[frames])))
+    edges = [-1, *np.flatnonzero((steps > 1.5) | (np.diff(frames) > 8)), len(steps)]
+    is_brief = np.diff(edges) < 9
+    leaps = (steps[edges[1:-1]] > 11) & (np.diff(frames)[edges[1:-1]] <= 8)
+    return int(np.sum(leaps & (is_brief[:-1] | is_brief[1:])))
 
 
 def voices(data: Path, tuning: bool) -> dict[str, list[Take]]:
@@ -111,6 +112,11 @@ def monophonic(data: Path, tuning: bool) -> None:
 
     for name, takes in voices(data, tuning).items():
         compare(f"Overall accuracy: {name}", scores(takes, "overall_accuracy"))
+    if not tuning:
+        unseen = material.bach10(data)[4:]
+        compare(
+            "Overall accuracy: Bach10, less the first chorale", scores(unseen, "overall_accuracy")
+        )
     bass = INSTRUMENTS["electric bass"]
     lines = [Take("", bass, *line) for line in material.bass_lines(seed=1 if tuning else 2)]
     compare("Raw pitch accuracy: rendered bass from B0", scores(lines, "raw_pitch_accuracy"))
@@ -247,9 +253,8 @@ def audit(data: Path, tuning: bool) -> None:
     for fault, group in findings.items():
         named = sum(fault in doubts for doubts in group)
         flagged = sum(map(bool, group))
-        print(
-            f"Audit: {fault:<12} flagged {flagged} of {len(group)} ({flagged / len(group):.1%}); by that name {named}"
-        )
+        counts = f"{flagged} of {len(group)} ({flagged / len(group):.1%})"
+        print(f"Audit: {fault:<12} flagged {counts}; by that name {named}", flush=True)
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from f0forge.cli import data, models
+from f0forge.cli import data, models, report
 from f0forge_pipeline.allocator import reuse_freed_memory
 from f0forge_pipeline.errors import InputError
 
@@ -17,6 +17,7 @@ app.command()(data.init)
 app.command("import")(data.import_)
 app.command()(data.build)
 app.command()(data.annotate)
+app.command()(report.inspect)
 app.command()(models.train)
 app.command()(models.evaluate)
 app.command()(models.predict)

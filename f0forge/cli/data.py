@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from f0forge.cli.options import ParamsFile, RecipeName, project_params
+from f0forge.cli.options import ParamsFile, RecipeName, Workers, project_params
 
 _HeldOut = Annotated[
     list[str] | None,
@@ -43,9 +43,7 @@ def build(
     manifests: Annotated[list[Path], typer.Argument(metavar="MANIFEST...")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the mixes and shards go.")],
     recipe: RecipeName = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="By default, one for each core.")
-    ] = None,
+    workers: Workers = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Join a running Dask cluster.")
     ] = None,

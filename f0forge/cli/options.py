@@ -17,6 +17,7 @@ RecipeName = Annotated[
 ModelPath = Annotated[
     Path | None, typer.Option("--model", metavar="RUN", help="A run's folder, or its model file.")
 ]
+Workers = Annotated[int | None, typer.Option(min=1, help="By default, one for each core.")]
 TaskNames = Annotated[
     list[str] | None,
     typer.Option(

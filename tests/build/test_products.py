@@ -34,7 +34,7 @@ def tones(once):
         write_audio(folder / "mix.wav", np.pad(0.5 * sounds["melody"] + sounds["bass"], (DELAY, 0)))
         write_audio(folder / "mix.mp3", np.pad(sum(sounds.values()), (1105, 0)))
         write_audio(folder / "low.wav", tone(30.87, 2))
-        (folder / "own.csv").write_text("".join(f"{t / 100},523\n" for t in range(80, 120)))
+        (folder / "own.csv").write_text("".join(f"{t / 100},1046.5\n" for t in range(72, 191)))
         flute = {"file": "melody.wav", "instrument": "flute", "role": "melody"}
         cello = {"file": "bass.flac", "instrument": "cello", "role": "bass"}
         tracks = [
@@ -107,7 +107,7 @@ def test_bleed_leaves_only_given_and_null_labels_and_no_remix(tones):
 
 def test_a_corpus_s_own_labels_win(tones):
     annotation = jams.load(str(tones / "mixes/own é & #1/rmx.jams")).annotations[1]
-    assert {each.value["frequency"] for each in annotation.data} == {523}
+    assert {each.value["frequency"] for each in annotation.data} == {1046.5}
     assert annotation.sandbox.sources == [{"stem": "melody", "method": "corpus", "file": "own.csv"}]
 
 

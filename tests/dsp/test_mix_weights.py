@@ -33,7 +33,14 @@ def test_gains_and_delay_are_recovered(stems, gains, delay):
 
 def test_gains_survive_an_all_pass_filter(stems):
     mix = scipy.signal.lfilter([0.9, -1.88, 1], [1, -1.88, 0.9], GAINS @ stems)
-    assert error_db(f0forge.mix_weights(stems, mix, sr=SR)) < 1
+    assert error_db(f0forge.mix_weights(stems, mix, sr=SR)) < 0.2
+
+
+def test_gains_survive_a_compressor(stems):
+    mix = GAINS @ stems
+    level = np.sqrt(scipy.signal.lfilter([0.001], [1, -0.999], mix**2))
+    squeezed = mix * np.maximum(level / mix.std(), 1) ** -0.75
+    assert error_db(f0forge.mix_weights(stems, squeezed * mix.std() / squeezed.std(), sr=SR)) < 1
 
 
 def test_the_papers_method_is_exact_for_stems_that_take_turns(stems):

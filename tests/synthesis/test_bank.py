@@ -14,8 +14,8 @@ from f0forge_pipeline.stages.fonts import survey_fonts
 from f0forge_pipeline.synthesis.bank import Font, bundled_font, read_bank
 from f0forge_pipeline.synthesis.fluid import Preset, render
 from f0forge_pipeline.synthesis.presets import PROBE, survey_font
-from f0forge_pipeline.synthesis.replacement import match_preset
-from support import SR, write_yaml
+from f0forge_pipeline.synthesis.replacement import match_preset, play
+from support import SR, cents, tone, write_yaml
 
 # SoundFont generators. Times are in cents of a second, and levels in tenths of a decibel.
 KEY_RANGE, COARSE_TUNE, DECAY, SUSTAIN, RELEASE = 43, 51, 36, 37, 38
@@ -101,6 +101,21 @@ def test_matching_finds_a_preset_again_at_another_tempo_and_level():
     music = [Note(1.3 * note.start, 1.3 * note.end, note.midi, 80) for note in PROBE]
     sounds = (render(music, Preset(bundled_font(), program), 8 * SR) / 3 for program in programs)
     assert [match_preset(y, profiles).program for y in sounds] == programs
+
+
+def test_matching_by_notes_finds_a_preset_again_from_other_music():
+    programs = [0, 4, 24, 25, 27, 30, 80]
+    profiles = survey_font(Font(file=bundled_font(), programs={"piano": programs})).profiles
+    music = [Note(0.4 * i, 0.4 * i + 0.6, key) for i, key in enumerate([45, 52, 61, 57, 66, 69])]
+    sounds = (render(music, Preset(bundled_font(), program), 3 * SR) for program in programs)
+    found = [match_preset(y, profiles, music).program for y in sounds]
+    assert np.sum(np.equal(found, programs)) >= 6
+
+
+def test_a_replacement_and_its_labels_follow_the_tuning(font, survey):
+    y, pitches = play([Note(0, 1, 60)], -30, survey.profiles[0], font, tone(200, 1))
+    assert cents(pitches.line()[40], midi_to_hz(59.7)) < 1
+    assert cents(np.abs(np.fft.rfft(y, 8 * SR)).argmax() / 8, midi_to_hz(59.7)) < 3
 
 
 def test_dropped_fonts_join_the_bank_and_a_damaged_one_is_named(tmp_path, caplog, monkeypatch):

@@ -2,13 +2,15 @@ from itertools import groupby
 
 import numpy as np
 import pytest
-from f0forge_pipeline.transcription.piano import transcribe_piano
 
 from f0forge_pipeline.audio.read import read_audio
+from f0forge_pipeline.config.params import TranscribeParams
+from f0forge_pipeline.corpus.instruments import INSTRUMENTS
 from f0forge_pipeline.labels.types import Note
 from f0forge_pipeline.synthesis.bank import bundled_font
 from f0forge_pipeline.synthesis.fluid import Preset, render
 from f0forge_pipeline.transcription import madmom_models
+from f0forge_pipeline.transcription.polyphonic import transcribe
 from f0forge_pipeline.transcription.strums import transcribe_strums
 from f0forge_pipeline.transcription.voicings import (
     QUALITIES,
@@ -52,17 +54,52 @@ def test_our_front_end_gives_what_madmoms_own_does(small):
     assert np.abs(madmom_models.piano_activations(y) - CNNPianoNoteProcessor()(signal)).max() < 1e-3
 
 
-def test_piano_notes_and_their_velocities_are_found():
+def heard(notes, instrument, program, cents=0, **params):
+    y = render(notes, Preset(bundled_font(), program), int(SR * (notes[-1].end + 0.5)), cents=cents)
+    return transcribe(
+        y, INSTRUMENTS[instrument], TranscribeParams(**params), np.random.default_rng(0)
+    )
+
+
+@pytest.mark.parametrize(("decoder", "cents"), [("onsets", 0), ("onsets", -40), ("adsr", 0)])
+def test_piano_notes_their_velocities_and_their_tuning_are_found(decoder, cents):
     played = [Note(0.5, 1.3, 60, 120), Note(1.5, 2.3, 64, 80), Note(2.5, 3.3, 67, 120)]
-    y = render(played, Preset(bundled_font(), 0), 4 * SR)
-    found = transcribe_piano(y / y.max() / 2)
-    assert len(found) <= 4
-    found = [note for note in found if note.midi in (60, 64, 67)]
-    assert [note.start for note in found] == pytest.approx([0.5, 1.5, 2.5], abs=0.04)
-    assert found[1].velocity < min(found[0].velocity, found[2].velocity)
+    found = heard(played, "piano", 0, cents, piano=decoder)
+    notes = [note for note in found.notes if note.midi in (60, 64, 67)]
+    assert sum(note.end - note.start for note in found.notes if note not in notes) < 1
+    assert [note.start for note in notes] == pytest.approx([0.5, 1.5, 2.5], abs=0.04)
+    assert notes[1].velocity < min(notes[0].velocity, notes[2].velocity)
+    assert found.cents == pytest.approx(cents, abs=6)
 
 
-def test_strums_follow_the_chords_and_alternate():
+@pytest.mark.parametrize(
+    ("chord", "program"), [("E:7", 25), ("D:sus4", 27), ("A:5", 30), ("A:min7", 24)]
+)
+def test_strummed_chords_beyond_major_and_minor(chord, program):
+    keys = VOICINGS[chord][0]
+    played = [
+        Note(0.3 + 0.6 * i + 0.01 * n, 0.88 + 0.6 * i, key)
+        for i in range(4)
+        for n, key in enumerate(keys)
+    ]
+    found = heard(played, "acoustic guitar", program)
+    assert max(found.chords, key=lambda each: each.end - each.start).label == chord
+
+
+def test_a_lead_line_is_taken_note_by_note():
+    keys = [57, 60, 62, 64, 67, 64, 62, 69]
+    found = heard(
+        [Note(0.3 + 0.3 * i, 0.6 + 0.3 * i, key) for i, key in enumerate(keys)],
+        "acoustic guitar",
+        26,
+    )
+    assert {chord.label for chord in found.chords} == {"picked"}
+    assert [
+        note.midi for note in found.notes if note.end - note.start > 0.2 and note.midi < 70
+    ] == keys
+
+
+def test_the_papers_strums_follow_the_chords_and_alternate():
     shapes = [VOICINGS["G:maj"][0]] * 4 + [VOICINGS["A:min"][0]] * 4
     played = [
         Note(0.5 + 0.6 * i, 1.05 + 0.6 * i, key) for i, keys in enumerate(shapes) for key in keys

@@ -21,6 +21,8 @@ def score_chords(y: np.ndarray, level_db: np.ndarray, *, is_low: bool) -> tuple[
     n_bins = (1000 if is_low else 2500) * size // SR
     spectra = filtered_spectrogram(y, frames * _STEP * HOP, first_bins(n_bins), size=size)
     marks[frames] = [_is_chord(spectrum + 1e-9) for spectrum in spectra]
+    # Any change of note has two pitches in it for the length of a window.
+    marks = scipy.ndimage.binary_opening(marks, np.ones(size // (_STEP * HOP) + 1))
     return marks.sum() / max(len(frames), 1), np.repeat(marks, _STEP)[: len(level_db)]
 
 

@@ -24,6 +24,7 @@ _BARELY_REPEATS = 0.3
 _TOO_LOW, _TOO_HIGH = 0.02, 0.05
 _SHIFTS = np.arange(-26, 27)
 _CLEAR_GAIN = 0.02
+_TELLING = 0.004
 _FAINT_PEAK, _STRONG_PEAK = 0.15, 0.4
 
 
@@ -97,6 +98,7 @@ def _best_shift(y: np.ndarray, pitches: Pitches) -> int:
         return 0
     size = 2048 if np.median(pitches.hz[pitches.hz > 0]) < 100 else 1024
     heard = _spectrogram(y, len(pitches), size)
+    loudness = heard.max(axis=1).mean()
     # Changes are compared, since a decaying note would favour labels that come early.
     heard = scipy.ndimage.gaussian_filter1d(heard, 2, axis=0, order=1)
     marked = np.zeros_like(heard)
@@ -109,6 +111,8 @@ def _best_shift(y: np.ndarray, pitches: Pitches) -> int:
     frames, bins = np.nonzero(marked > 1e-3)
     weights, padded = marked[frames, bins], np.pad(heard, [(_SHIFTS[-1], _SHIFTS[-1]), (0, 0)])
     fits = np.array([weights @ padded[frames + _SHIFTS[-1] + shift, bins] for shift in _SHIFTS])
+    if fits.max() <= _TELLING * loudness * weights.sum():  # as in one held note
+        return 0
     # A steady beat fits nearly as well a beat away.
     return int(_SHIFTS[np.argmax(fits - _CLEAR_GAIN * np.abs(fits).max() * np.abs(_SHIFTS) ** 0.5)])
 

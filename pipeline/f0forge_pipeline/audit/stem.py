@@ -11,7 +11,8 @@ from f0forge_pipeline.audit.labels import score_labels
 from f0forge_pipeline.config.params import AuditLimits
 from f0forge_pipeline.corpus.instruments import Instrument
 from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
-from f0forge_pipeline.grid import HOP
+from f0forge_pipeline.dsp.spectra import reshape_spectrum
+from f0forge_pipeline.grid import HOP, SR
 from f0forge_pipeline.labels.types import Pitches
 
 _LOW_KEY = 30
@@ -28,9 +29,11 @@ def audit_stem(
     source = max(leaks, key=lambda name: leaks[name], default=None)
     level = to_db(frame_power(y, seconds=0.05, hop=HOP))
     level -= np.inf if is_silent(y) else np.percentile(level[level > level.max() - 30], 90)
+    if is_low := instrument.kind == "monophonic" and instrument.notes[0] < _LOW_KEY:
+        # An upright's thump is no pitch, and would hide the one that there is.
+        y = reshape_spectrum(y, sr=SR, size=2048, band=(80, 3000), exponent=1)
     scores, marks = score_labels(y, pitches, level)
     if instrument.kind == "monophonic":
-        is_low = instrument.notes[0] < _LOW_KEY
         scores["chords"], marks["chords"] = score_chords(y, level, is_low=is_low)
     if source:
         scores["bleed"] = leaks[source]

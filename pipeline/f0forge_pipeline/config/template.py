@@ -19,7 +19,7 @@ _FILES = (
     "sound_fonts/bank.yaml",
     "training/slurm/*.sbatch",
 )
-_IGNORED = ("/build/", "/demo/", "/runs/", "/sound_fonts/*.sf2", "/sound_fonts/*.sf3")
+_IGNORED = ("/build/", "/demo/", "/report/", "/runs/", "/sound_fonts/*.sf2", "/sound_fonts/*.sf3")
 
 
 def start_project(folder: Path) -> None:

@@ -66,7 +66,10 @@ def _require_distinct(what: str, ids: Iterable[str]) -> None:
 
 
 class Stem(Record):
-    """Several files are summed. ``labels`` are built on; a ``reference`` is only scored against."""
+    """Several files are summed. ``labels`` are built on; a ``reference`` is only scored against.
+
+    A ``trusted`` stem keeps its labels whatever the audit makes of them.
+    """
 
     id: Id
     file: Annotated[tuple[File, ...], BeforeValidator(_one_or_many)]
@@ -76,6 +79,7 @@ class Stem(Record):
     role: Literal["melody", "bass", "unknown"] | None = None
     labels: LabelFile | None = None
     reference: LabelFile | None = None
+    trusted: bool = False
 
     @model_validator(mode="before")
     @classmethod

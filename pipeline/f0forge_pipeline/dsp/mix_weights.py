@@ -82,9 +82,11 @@ def find_delay(early: np.ndarray, late: np.ndarray, *, sr: float) -> int:
     reach = int(_LONGEST_DELAY_SECONDS * sr)
     size = scipy.fft.next_fast_len(8 * reach, real=True)
     cross = np.zeros(size // 2 + 1, complex)
-    count = min(len(late) // size + 1, 16)
-    for start in np.linspace(0, max(len(late) - size, 0), count).astype(int):
-        a, b = (scipy.fft.rfft(y[start : start + size - reach], size) for y in (early, late))
+    length = min(size - reach, len(late))
+    # Cutting both signals at one place would make a click that they share, at no delay.
+    taper = np.minimum(8 * np.hanning(length), 1)
+    for start in np.linspace(0, len(late) - length, min(2 * len(late) // size + 1, 24)).astype(int):
+        a, b = (scipy.fft.rfft(y[start : start + length] * taper, size) for y in (early, late))
         cross += b * a.conj()
     # The floor keeps empty bands, as above an MP3's cut-off, from voting.
     whitened = cross / (np.abs(cross) + 1e-6 * np.abs(cross).mean() + 1e-30)

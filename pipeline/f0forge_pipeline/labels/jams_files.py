@@ -23,6 +23,7 @@ from f0forge_pipeline.names import TASKS, Task
 VERSION = 1
 _JAMS_VERSION = "0.3.5"
 _CONTOURS = ("pitch_contour", "pitch_hz")
+PITCHED = (*_CONTOURS, "note_hz", "note_midi", "pitch_midi")
 
 
 def write_jams(
@@ -116,26 +117,41 @@ def read_jams(path: Path, task: Task | None) -> Frames | list[Note]:
     raise InputError(f"{path}: has no pitch or note annotation for {task or 'a stem'}.")
 
 
+def annotation_labels(
+    path: Path, number: int, annotation: dict, *, is_ours: bool
+) -> Frames | list[Note]:
+    """The labels of one annotation, whose namespace is among PITCHED."""
+    with _faults_named(f"{path}: annotations[{number}]"):
+        if annotation["namespace"] in _CONTOURS:
+            return _contours([annotation], FRAME_SECONDS if is_ours else None)
+        return list(_notes(annotation))
+
+
 @contextmanager
 def _annotations(path: Path) -> Iterator[tuple[list[dict], bool]]:
     """Those that hold pitches, and whether f0forge wrote them. A fault in them is named."""
     document = read_json(path, most_bytes=limits.LABEL_BYTES)
-    try:
+    with _faults_named(str(path)):
         if ours := (document.get("sandbox") or {}).get("f0forge"):
             check_version(path, "JAMS file", ours.get("version"), VERSION)
-        pitched = (*_CONTOURS, "note_hz", "note_midi", "pitch_midi")
-        yield [a for a in document["annotations"] if a["namespace"] in pitched], bool(ours)
+        yield [a for a in document["annotations"] if a["namespace"] in PITCHED], bool(ours)
+
+
+@contextmanager
+def _faults_named(place: str) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: not a valid JAMS file ({error!r}).") from None
+        raise InputError(f"{place}: not valid JAMS ({error!r}).") from None
 
 
 def _task_of(annotation: dict) -> str | None:
     return (annotation.get("sandbox") or {}).get("task")
 
 
-def _observations(annotation: dict, *keys: str) -> Iterable[tuple]:
+def observations(annotation: dict, *keys: str) -> Iterable[tuple]:
     """The data is stored by row or by column."""
     data = annotation["data"]
     if isinstance(data, list):
@@ -147,7 +163,7 @@ def _contours(annotations: list[dict], hop: float | None) -> Frames:
     """Annotations may each have their own frame times, as a guitar's strings do."""
     parts = []
     for annotation in annotations:
-        rows = _observations(annotation, "time", "value")
+        rows = observations(annotation, "time", "value")
         if annotation["namespace"] == "pitch_contour":
             rows = [(time, v["frequency"] if v.get("voiced", True) else 0) for time, v in rows]
         parts.append(np.array([(float(t), float(hz)) for t, hz in rows]).reshape(-1, 2))
@@ -160,7 +176,7 @@ def _contours(annotations: list[dict], hop: float | None) -> Frames:
 
 
 def _notes(annotation: dict) -> Iterator[Note]:
-    for time, duration, value in _observations(annotation, "time", "duration", "value"):
+    for time, duration, value in observations(annotation, "time", "duration", "value"):
         if float(value) > 0:
             midi = hz_to_midi(float(value)) if annotation["namespace"] == "note_hz" else value
             yield Note(float(time), float(time) + float(duration), float(midi))

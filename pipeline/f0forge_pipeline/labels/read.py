@@ -43,13 +43,18 @@ def read_labels(
     """
     source = LabelFile(file=source) if isinstance(source, Path) else source
     labels = parse_labels(source, task=task)
+    pitches = place_labels(source, labels, n_frames)
     if not isinstance(labels, Frames):
-        pitches = _place_notes(source, labels, n_frames)
         return pitches if audible is None else pitches.only(audible)
-    pitches = _place_frames(source, labels, n_frames)
     if source.unit is None and not pitches.is_empty:
         _check_range(source.file, pitches, instrument, task)
     return pitches
+
+
+def place_labels(source: LabelFile, labels: Frames | list[Note], n_frames: int) -> Pitches:
+    if isinstance(labels, Frames):
+        return _place_frames(source, labels, n_frames)
+    return _place_notes(source, labels, n_frames)
 
 
 def _place_notes(source: LabelFile, notes: list[Note], n_frames: int) -> Pitches:

@@ -138,7 +138,8 @@ class _Song:
 
     def _trusted(self, stem_id: str, label: Label) -> Label:
         doubts = self.findings[stem_id].doubts
-        if doubts and self.job.params.audit.doubtful == "missing":
+        vouched_for = any(stem.trusted for stem in self.stems if stem.id == stem_id)
+        if doubts and self.job.params.audit.doubtful == "missing" and not vouched_for:
             return Missing(f"the audit doubts its labels ({', '.join(doubts)})")
         return label
 
@@ -160,7 +161,7 @@ class _Song:
 
 def _inputs(job: Job) -> object:
     track, params = job.track, job.params
-    stems = [[sound_of(stem), stem.instrument, stem.role] for stem in track.stems]
+    stems = [[sound_of(stem), stem.instrument, stem.role, stem.trusted] for stem in track.stems]
     facts = [track.artist, track.bleed, track.mix, track.labels, track.absent]
     return [facts, stems, params.recipe, params.seed, params.audit.doubtful]
 

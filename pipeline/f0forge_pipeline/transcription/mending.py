@@ -19,14 +19,17 @@ _AS_PERIODIC = 0.03
 _CLEARLY_PERIODIC = 0.9
 _LONGEST_CHANGE = 14
 _BLURRED = 4
-_ATTACK = 0.8
+_ATTACK = 0.5
 _EDGE_REACH = 4
-_PERIODIC = 0.45
+_PERIODIC = 0.5
 _BELOW_STEM_DB = 24
 _BELOW_NOTE_DB = 20
 _NOTE_REACH = 17
 _LONGEST_DROPOUT = 2
 _SHORTEST_RUN = 4
+_PHRASE_GAP = 12
+_HELD_FRAMES = 80
+_RELEASE_DB = 4
 
 
 def mend_octaves(y: np.ndarray, hz: np.ndarray, fmax: float) -> np.ndarray:
@@ -111,3 +114,16 @@ def _notes(hz: np.ndarray) -> list[tuple[int, int]]:
         for i, (start, end) in enumerate(steady)
         if end - start > _LONGEST_CHANGE - 2 or pitch[i + 1] > 0.7 * min(pitch[i], pitch[i + 2])
     ]
+
+
+def trim_releases(hz: np.ndarray, level_db: np.ndarray) -> np.ndarray:
+    """End each phrase where its last note falls away, not where its echo does."""
+    trimmed = hz.copy()
+    for start, end in runs(hz > 0):
+        if hz[end : end + _PHRASE_GAP].any():
+            continue
+        other = np.flatnonzero(np.abs(hz_to_midi(hz[start:end]) - hz_to_midi(hz[end - 1])) > 1)
+        first = max(start + int(other[-1]) + 1 if len(other) else start, end - _HELD_FRAMES)
+        held = np.flatnonzero(level_db[first:end] >= np.median(level_db[first:end]) - _RELEASE_DB)
+        trimmed[first + held[-1] + 1 : end] = 0
+    return trimmed

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import soxr
 
 from f0forge_pipeline.config.params import AnnotateParams
@@ -21,7 +22,12 @@ from f0forge_pipeline.grid import (
     midi_to_hz,
 )
 from f0forge_pipeline.labels.types import Pitches
-from f0forge_pipeline.transcription.mending import mend_changes, mend_octaves, mend_voicing
+from f0forge_pipeline.transcription.mending import (
+    mend_changes,
+    mend_octaves,
+    mend_voicing,
+    trim_releases,
+)
 
 _PAPER = {"sr": AUDIO_SR, "fmin": FMIN, "fmax": 2093.0, "frame_length": 8192, "hop_length": 256}
 _BASS_BELOW_HZ = 45
@@ -62,8 +68,9 @@ def track_line(y: np.ndarray, instrument: Instrument, params: AnnotateParams) ->
         y = reshape_spectrum(y, sr=SR, size=setting.window, band=band, exponent=setting.exponent)
     limits = {"fmin": fmin, "fmax": fmax, "frame_length": setting.window}
     hz = mend_octaves(y, _pyin(y, params, {"sr": SR, "hop_length": HOP, **limits}), fmax)
-    # A voice really does glide from note to note.
-    return Pitches.from_line(mend_voicing(y, hz if is_voice else mend_changes(y, hz), level))
+    if is_voice:  # it really does glide from note to note, and fade out
+        return Pitches.from_line(scipy.ndimage.median_filter(mend_voicing(y, hz, level), 3))
+    return Pitches.from_line(trim_releases(mend_voicing(y, mend_changes(y, hz), level), level))
 
 
 def _pyin(y: np.ndarray, params: AnnotateParams, settings: dict) -> np.ndarray:

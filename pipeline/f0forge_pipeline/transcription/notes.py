@@ -1,23 +1,58 @@
-"""Notes from the piano network's activations: each lasts from an onset while it sounds."""
+"""Notes from the piano network's activations."""
+
+from bisect import bisect
+from collections.abc import Iterator
 
 import numpy as np
 
-from f0forge_pipeline.labels.types import Note
+from f0forge_pipeline.labels.types import Note, runs
 from f0forge_pipeline.transcription.madmom_models import LOWEST_KEY, PIANO_FPS
 
 _ATTACK_FRAMES = 3  # the network is slow to say that a new note sounds
+_PATIENCE = 3.0
+_SURE = 0.85
+_SHORTEST_WITHOUT_ONSET = 11
+_FIRST_FRAMES = 15
+_TOGETHER = 0.07
+_OVERTONES = (12, 19, 24, 28)
+_FAINT = 0.6
 
 
 def track_notes(activations: np.ndarray, *, onset: float, sounding: float) -> list[Note]:
     """``onset`` and ``sounding`` are thresholds on those two activations."""
-    held, attacks = activations[..., 0], np.pad(activations[..., 1], [(1, 1), (0, 0)])
-    middle = attacks[1:-1]
-    is_onset = (middle > onset) & (middle >= attacks[:-2]) & (middle > attacks[2:])
-    notes = []
-    for key in np.flatnonzero(is_onset.any(axis=0)).tolist():
-        starts = np.flatnonzero(is_onset[:, key]).tolist()
-        for start, limit in zip(starts, [*starts[1:], len(held)], strict=True):
-            faded = np.flatnonzero(held[start + _ATTACK_FRAMES : limit, key] < sounding)
-            end = start + _ATTACK_FRAMES + int(faded[0]) if len(faded) else limit
-            notes.append(Note(start / PIANO_FPS, end / PIANO_FPS, key + LOWEST_KEY))
-    return sorted(notes)
+    strengths = {
+        Note(start / PIANO_FPS, end / PIANO_FPS, key + LOWEST_KEY): activations[start:end, key, 0][
+            :_FIRST_FRAMES
+        ].mean()
+        for key in range(activations.shape[1])
+        for start, end in _spans(*activations[:, key].T, onset=onset, sounding=sounding)
+    }
+    notes = sorted(strengths)
+    starts = [note.start for note in notes]
+
+    def is_overtone(note: Note) -> bool:
+        """A faint note that starts with a clear one, at one of its harmonics."""
+        first, last = (bisect(starts, note.start + gap) for gap in (-_TOGETHER, _TOGETHER))
+        roots = (other for other in notes[first:last] if note.midi - other.midi in _OVERTONES)
+        return any(strengths[note] < _FAINT * strengths[root] for root in roots)
+
+    return [note for note in notes if not is_overtone(note)]
+
+
+def _spans(
+    held: np.ndarray, attack: np.ndarray, release: np.ndarray, *, onset: float, sounding: float
+) -> Iterator[tuple[int, int]]:
+    """A note ends where the evidence for it, summed from its onset, peaks: it outlasts a dip."""
+    before, after = np.pad(attack, 1)[:-2], np.pad(attack, 1)[2:]
+    starts = np.flatnonzero((attack > onset) & (attack >= before) & (attack > after)).tolist()
+    unexplained = held > _SURE
+    for start, limit in zip(starts, [*starts[1:], len(held)], strict=False):
+        evidence = held[start:limit] - release[start:limit] - sounding
+        evidence[:_ATTACK_FRAMES] = 0.01
+        total = np.cumsum(evidence)
+        given_up = np.maximum.accumulate(total < np.maximum.accumulate(total) - _PATIENCE)
+        end = start + int(total[~given_up].argmax()) + 1
+        unexplained[start:end] = False
+        yield start, end
+    # A pad or a swell has no onset.
+    yield from (span for span in runs(unexplained) if span[1] - span[0] >= _SHORTEST_WITHOUT_ONSET)

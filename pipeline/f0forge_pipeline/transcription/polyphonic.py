@@ -63,7 +63,7 @@ def _keys(y: np.ndarray, params: TranscribeParams) -> Transcription:
         notes = madmom_models.adsr_notes(madmom_models.piano_activations(y))
     else:
         notes = track_notes(
-            madmom_models.piano_activations(_PIANO_GAIN * y), onset=0.5, sounding=0.7
+            madmom_models.piano_activations(_PIANO_GAIN * y), onset=0.7, sounding=0.4
         )
     return Transcription(with_velocities(notes, y), "piano notes")
 

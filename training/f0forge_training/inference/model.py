@@ -42,7 +42,9 @@ class Model:
         options = onnxruntime.SessionOptions()
         options.log_severity_level = 4
         if hasattr(os, "sched_getaffinity"):  # onnxruntime would count cores that are not ours
-            options.intra_op_num_threads = len(os.sched_getaffinity(0))
+            options.intra_op_num_threads = int(
+                os.environ.get("OMP_NUM_THREADS", "").split(",")[0] or len(os.sched_getaffinity(0))
+            )
         try:
             self._session = onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])
             stored = json.loads(
@@ -73,8 +75,12 @@ def load_model(path: str | os.PathLike[str] | None) -> Model:
     """From a run's folder, or its model file."""
     if path is None:
         raise InputError("No model was named. Train one with `f0forge train`, and give its folder.")
-    path = Path(path)
+    file = model_file(Path(path))
+    return Model(file.read_bytes(), source=file)
+
+
+def model_file(path: Path) -> Path:
     if path.is_dir() and not (path := path / FILE).exists():
         raise InputError(f"{path.parent}: holds no {FILE}. Let `f0forge train` finish first.")
     require_file(path)
-    return Model(path.read_bytes(), source=path)
+    return path

@@ -1,0 +1,113 @@
+"""Writes pages: HTML from the templates, and a track's data as a script beside it."""
+
+import json
+import shutil
+from functools import cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import jinja2
+import numpy as np
+
+from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.files import write_text
+from f0forge_pipeline.grid import FRAME_SECONDS, hz_to_midi
+from f0forge_pipeline.labels.csv_files import write_points
+from f0forge_pipeline.labels.midi import to_notes, write_midi
+from f0forge_pipeline.labels.types import Pitches
+from f0forge_pipeline.report import media
+from f0forge_pipeline.report.page import Layer, Page, View
+from f0forge_pipeline.runner.fingerprint import file_digest
+
+_HERE = Path(__file__).parent
+_SIGNATURE = '<meta name="generator" content="f0forge">'
+
+
+def start_report(out: Path) -> None:
+    front = out / "index.html"
+    if front.exists() and _SIGNATURE.encode() not in front.read_bytes():
+        raise InputError(f"{front}: f0forge did not write this page. Use another folder.")
+    shutil.copytree(
+        _HERE / "assets", out / "assets", dirs_exist_ok=True, copy_function=shutil.copyfile
+    )
+
+
+def templates_digest() -> list[str]:
+    return [file_digest(file) for file in sorted((_HERE / "templates").iterdir())]
+
+
+def write_html(path: Path, template: str, **values: Any) -> None:
+    write_text(path, _environment().get_template(template).render(**values))
+
+
+def write_page(folder: Path, page: Page, *, root: str) -> None:
+    """``root`` is the way from ``folder`` to the report's top, or empty if it is the top."""
+    (folder / "media").mkdir(parents=True, exist_ok=True)
+    written: dict[str, Any] = {}
+    views, exports = [], []
+    for view in page.views:
+        views.append(_view(folder / "media", view, written))
+        for name, pitches in view.export.items():
+            write_points(folder / "labels" / f"{name}.csv", pitches)
+            write_midi(folder / "labels" / f"{name}.mid", {"labels": to_notes(pitches)})
+            exports.append(name)
+    data = {
+        "frames": page.n_frames,
+        "frameSeconds": FRAME_SECONDS,
+        "tileFrames": media.TILE_FRAMES,
+        "lowest": media.LOWEST,
+        "highest": media.HIGHEST,
+        "firstView": page.first_view,
+        "views": views,
+    }
+    # A page on disk may not fetch JSON, but may load a script.
+    write_text(folder / "data.js", f"const TRACK = {json.dumps(data, separators=(',', ':'))};\n")
+    write_html(folder / "index.html", "track.html", page=page, root=root, exports=exports)
+
+
+def _view(folder: Path, view: View, written: dict[str, Any]) -> dict[str, Any]:
+    audio, tiles = None, list[str]()
+    if view.audio is not None:
+        if (name := media.name_for(view.audio)) not in written:
+            picture = media.write_tiles(folder, name, media.spectrogram(view.audio))
+            written[name] = media.write_mp3(folder, name, view.audio), picture
+        audio, tiles = written[name]
+    if view.salience is not None:
+        picture = media.salience_picture(view.salience)
+        tiles = media.write_tiles(folder, media.name_for(picture), picture)
+    return {
+        "group": view.group,
+        "name": view.name,
+        "audio": audio and f"media/{audio}",
+        "tiles": [f"media/{tile}" for tile in tiles],
+        "layers": [_layer(layer) for layer in view.layers],
+        "chords": view.chords,
+        "doubts": sorted(view.doubts),
+    }
+
+
+def _layer(layer: Layer) -> dict[str, Any]:
+    state = "missing" if layer.pitches is None else "null" if layer.pitches.is_empty else "present"
+    facts = {"name": layer.name, "colour": layer.colour, "width": layer.width, "note": layer.note}
+    return facts | {"state": state, "contours": _contours(layer.pitches) if layer.pitches else []}
+
+
+def _contours(pitches: Pitches) -> list:
+    """Each is its first frame, its length, and its MIDI cents: just one value if it is level."""
+    rows = []
+    for start, hz in pitches.contours():
+        cents = np.rint(100 * hz_to_midi(hz)).astype(int)
+        rows.append([start, len(hz), (cents if np.ptp(cents) else cents[:1]).tolist()])
+    return rows
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(_HERE / "templates")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["segment"] = lambda name: quote(name, safe="")
+    environment.filters["clock"] = lambda seconds: f"{int(seconds) // 60}:{int(seconds) % 60:02d}"
+    return environment
