@@ -8,8 +8,8 @@ seed: 0
 manifests: [data_manifests]
 
 demo:
-  artists: 14
-  seconds: 24
+  artists: 12
+  seconds: 20
   seed: 0
 
 splits: # shares of the artists; a manifest's own `split:` wins

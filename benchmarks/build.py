@@ -63,6 +63,7 @@ def peak_memory() -> Iterator[list[float]]:
 
 
 def backends(tracks: Sequence[Track], folder: Path) -> None:
+    tracks = tracks[::2][:4]  # librosa takes minutes for each
     (folder / "librosa.params").write_text(LIBROSA)
     for recipe in ("paper", "best"):
         fast = build(folder / f"fast-{recipe}", tracks, "--recipe", recipe, workers=2)

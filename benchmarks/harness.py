@@ -37,6 +37,10 @@ def wall_seconds(*words: object) -> float:
     return time.perf_counter() - start
 
 
+def bytes_in(folder: Path) -> int:
+    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
+
+
 def row(what: str, ours: float, peer: float, unit: str, note: str = "") -> None:
     figures = f"{ours:.4g} against {peer:.4g} {unit}"
     print(f"{what:<44} {figures:<38} ratio {ours / peer:<7.3g} {note}", flush=True)

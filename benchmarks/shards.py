@@ -24,13 +24,9 @@ from f0forge_training.evaluation.recordings import find_recordings
 from f0forge_training.inference.model import load_model
 from f0forge_training.params import TrainParams
 from f0forge_training.train import train
-from harness import row
+from harness import bytes_in, row
 
 N_PATCHES = 20000
-
-
-def bytes_in(folder: Path) -> int:
-    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
 
 
 def size(build: Path, _: Path) -> None:

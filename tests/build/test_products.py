@@ -9,7 +9,7 @@ import soundfile
 import zarr
 
 from f0forge import open_dataset
-from f0forge_pipeline.grid import FRAME_SECONDS, hz_to_bins
+from f0forge_pipeline.grid import FRAME_SECONDS, hz_to_bins, seconds_to_frames
 from f0forge_pipeline.names import MIXES, TASKS
 from support import SHARED, SR, cents, f0forge, needs_shared, tone, write_audio, write_yaml
 
@@ -64,15 +64,16 @@ def tones(once):
 @pytest.mark.parametrize("task", NOTES)
 def test_labels_line_up_with_the_audio_from_stem_to_jams_to_shard(tones, mix, delay, task):
     start, seconds, hz = NOTES[task]
-    edges = pytest.approx(np.array([start, start + seconds]) + delay, abs=FRAME_SECONDS)
+    edges = pytest.approx(seconds_to_frames(np.array([start, start + seconds]) + delay), abs=1)
     span = slice(int((start - 0.2) * SR), int((start + seconds + 0.2) * SR))
     y, sr = soundfile.read(tones / "mixes/late" / f"{mix}.flac")
-    assert (span.start + np.flatnonzero(np.abs(y[span]) > 0.01)[[0, -1]]) / sr == edges
+    heard = span.start + np.flatnonzero(np.abs(y[span]) > 0.01)
+    assert seconds_to_frames(heard[[0, -1]] / sr) == edges
 
     document = jams.load(str(tones / "mixes/late" / f"{mix}.jams"))
     (annotation,) = [each for each in document.annotations if each.sandbox.task == task]
     times, values = annotation.to_event_values()
-    assert times[[0, -1]] == edges
+    assert seconds_to_frames(times[[0, -1]]) == edges
     assert cents([value["frequency"] for value in values], hz).max() < 20
 
     planes = zarr.open_group(tones / "shards", mode="r")["late"][mix][:]
@@ -82,7 +83,7 @@ def test_labels_line_up_with_the_audio_from_stem_to_jams_to_shard(tones, mix, de
     assert abs(planes[0, :, int(frames.mean())].argmax() - hz_to_bins(hz)) <= 1
     # A filter's response is 6 dB down, 19 steps, where the note starts and ends.
     response = planes[0, hz_to_bins(hz)].astype(int)
-    assert np.flatnonzero(response > response.max() - 19)[[0, -1]] * FRAME_SECONDS == edges
+    assert np.flatnonzero(response > response.max() - 19)[[0, -1]] == edges
 
 
 def test_the_delay_of_an_mp3_mix_is_found(tones):

@@ -49,8 +49,20 @@ def test_a_table_lands_on_the_grid(tmp_path):
         (CLEAN.replace("\n", ",a note\n"), "utf-8"),
         ("".join(line for line in CLEAN.splitlines(True) if not line.endswith(",0.0\n")), "utf-8"),
         ("time,confidence,f0\n" + CLEAN.replace(",", ",0.9,"), "utf-8"),
+        ("time,f0\n-,Hz\n" + CLEAN, "utf-8"),
     ],
-    ids=["bom", "utf-16", "title", "tabs", "spaces", "commas", "text", "voiced only", "header"],
+    ids=[
+        "bom",
+        "utf-16",
+        "title",
+        "tabs",
+        "spaces",
+        "commas",
+        "text",
+        "voiced only",
+        "header",
+        "units",
+    ],
 )
 def test_a_table_as_people_save_it_reads_like_a_clean_one(tmp_path, text, encoding):
     assert sets(read(tmp_path, text, encoding)) == sets(read(tmp_path, CLEAN))
@@ -112,6 +124,16 @@ def test_midi_numbers_with_decimals_are_suspect_for_a_voice_but_not_for_a_bass(t
     assert not read_labels(path, 9, instrument=INSTRUMENTS["electric bass"]).is_empty
     with pytest.raises(InputError, match="MIDI numbers"):
         read_labels(path, 9, instrument=INSTRUMENTS["male singer"])
+
+
+@pytest.mark.parametrize("row", ['0,"1,220.5"', "0;1.220,5", "0\t1\N{NO-BREAK SPACE}220,5"])
+def test_thousands_separators(tmp_path, row):
+    assert read(tmp_path, row).line()[0] == 1220.5
+
+
+def test_an_empty_file_is_not_taken_for_silence_without_a_word(tmp_path, caplog):
+    assert read(tmp_path, "").is_empty
+    assert "a.csv holds no pitch" in caplog.text
 
 
 def test_scores_on_a_case_worked_by_hand():

@@ -14,8 +14,8 @@ Recipe = Literal["best", "paper"]
 
 
 class DemoParams(Record):
-    artists: int = Field(14, ge=3)
-    seconds: float = Field(24, ge=4)
+    artists: int = Field(12, ge=3)
+    seconds: float = Field(20, ge=4)
     seed: int = Field(0, ge=0)
 
 

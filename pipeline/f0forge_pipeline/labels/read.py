@@ -1,5 +1,6 @@
 """The one label reader: tables, MIDI and JAMS, checked and brought onto the grid."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,8 @@ from f0forge_pipeline.labels.source import Frames, LabelFile
 from f0forge_pipeline.labels.tables import read_table
 from f0forge_pipeline.labels.types import Note, Pitches
 from f0forge_pipeline.names import Task
+
+log = logging.getLogger(__name__)
 
 MIDI_SUFFIXES = (".mid", ".midi")
 
@@ -44,6 +47,8 @@ def read_labels(
     source = LabelFile(file=source) if isinstance(source, Path) else source
     labels = parse_labels(source, task=task)
     pitches = place_labels(source, labels, n_frames)
+    if pitches.is_empty:
+        log.warning("%s holds no pitch, so it is taken to say that none sounds.", source.file.name)
     if not isinstance(labels, Frames):
         return pitches if audible is None else pitches.only(audible)
     if source.unit is None and not pitches.is_empty:

@@ -126,8 +126,10 @@ def _text_table(path: Path, source: LabelFile) -> tuple[list[str], np.ndarray]:
         if not any(cells) or (cells[0].startswith(("#", "%")) and widths):
             continue
         row = [_number(cell) for cell in cells]
-        if not widths and (row[0] is None or not cells[0]) and not any(row[1:2]):
-            heading, n_headings = cells, n_headings + 1
+        if not widths and (row[0] is None or cells[0] in ("", "-")) and not any(row[1:2]):
+            # A line of units may follow the names.
+            heading = cells if _columns_named(cells) or not _columns_named(heading) else heading
+            n_headings += 1
             continue
         needed = source.columns or _columns_named(heading) or ("time", "pitch")
         for column, cell, value in zip(needed, cells, row, strict=False):
@@ -157,7 +159,13 @@ def _cells(line: str, *, single: bool) -> list[str]:
         cells = line.split(",")
     else:
         cells = line.split() or [""]
-    return [cell.strip().strip("\"'").replace(",", ".") for cell in cells]
+    return [_ungrouped(cell.strip().strip("\"'")).replace(",", ".") for cell in cells]
+
+
+def _ungrouped(cell: str) -> str:
+    """Drop thousands separators where they cannot be anything else, as in 1,220.5."""
+    grouped = re.fullmatch(r"\d{1,3}([,.\s'])\d{3}(\1\d{3})*(?!\1)[.,]\d+", cell)
+    return cell.replace(grouped[1], "") if grouped else cell
 
 
 def _number(cell: str) -> float | None:

@@ -14,6 +14,7 @@ from f0forge_pipeline.corpus.stems import read_stem
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import write_json
 from f0forge_pipeline.grid import SR, hz_to_midi
+from f0forge_pipeline.labels.rules import in_remix
 from f0forge_pipeline.labels.store import load_labels
 from f0forge_pipeline.labels.types import Known, Label
 from f0forge_pipeline.names import MIXES, Mix, Task
@@ -115,8 +116,13 @@ class _Built:
             present = {
                 t: label.pitches for t, label in _known(labels).items() if label.state == "present"
             }
-            # A doubted stem is in no label, but its passages are the ones to look at.
-            audited = [name for name in self.findings if name in stems or name in self.own]
+            is_remix = mix != "orig"
+            audited = [
+                stem.id
+                for stem in self.job.track.stems
+                if stem.id in self.findings
+                and (in_remix(stem, mix) if is_remix else stem.id in self.own)
+            ]
             yield View(
                 "Mixes",
                 mix,

@@ -74,7 +74,7 @@ def write_report(root: Path, out: Path, where: ClusterParams, predictor: Predict
         facts = {
             each.job.track.id: read_json(each.folder / built_track.FACTS_FILE) for each in drawn
         }
-        _write_front(out, root, index, [each.job.track for each in drawn], facts, problems)
+        write_front(out, root, index, [each.job.track for each in drawn], facts, problems)
     log.info(
         "%d track(s) drawn, %d unchanged.", len(stale) - len(problems), len(tracks) - len(stale)
     )
@@ -94,7 +94,7 @@ def _draw(drawing: _Drawing) -> str:
     return ""
 
 
-def _write_front(
+def write_front(
     out: Path,
     root: Path,
     index: Index,
