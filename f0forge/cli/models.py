@@ -55,13 +55,12 @@ def evaluate(
     from rich.console import Console
 
     from f0forge_training.evaluation.evaluate import score_recordings
-    from f0forge_training.evaluation.recordings import find_recordings
+    from f0forge_training.evaluation.recordings import gather_recordings
     from f0forge_training.evaluation.report import tables, write_report
     from f0forge_training.inference.model import load_model
 
     loaded = load_model(model)
-    recordings = [each for source in sources for each in find_recordings(source, split)]
-    rows, failures = score_recordings(loaded, recordings)
+    rows, failures = score_recordings(loaded, gather_recordings(sources, split))
     for table in tables(rows):
         Console().print(table, "")
     if out and rows:

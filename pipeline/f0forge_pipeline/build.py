@@ -8,7 +8,7 @@ from pathlib import Path
 from f0forge_pipeline.config.params import BuildParams
 from f0forge_pipeline.corpus.manifest import Track, find_manifests
 from f0forge_pipeline.corpus.stems import stems_to_replace
-from f0forge_pipeline.dataset.index import write_index
+from f0forge_pipeline.dataset.index import withdraw_index, write_index
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import write_json
 from f0forge_pipeline.runner.cluster import Cluster
@@ -66,10 +66,14 @@ class Build:
         Raises InputError if a track is broken, once the others are in the dataset.
         """
         self.survey_fonts(catalog)
+        # If this run is cut short, the old index must not describe the new shards.
+        withdraw_index(stage_folder(self._root, "shards"))
         outcomes = self._run(catalog, STAGE_NAMES, title="build")
         built = [track for track in catalog.tracks if not outcomes[track.id].failure]
+        # A broken track's products are stale; those of one that is merely out of reach may not be.
+        kept = {track.id for track in (*built, *filter(catalog.is_out_of_reach, catalog.tracks))}
         for product in ("remix", "shards"):
-            self._workspace.prune(stage_folder(self._root, product), {t.id for t in built})
+            self._workspace.prune(stage_folder(self._root, product), kept)
         index = write_index(
             stage_folder(self._root, "shards"),
             built,

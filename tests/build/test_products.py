@@ -47,6 +47,8 @@ def tones(once):
             },
             {"id": "own é & #1", "stems": [flute | {"labels": "own.csv"}]},
             {"id": "mp3", "mix": "mix.mp3", "stems": [flute, cello]},
+            {"id": "part", "mix": "mix.wav", "stems": [flute]},
+            {"id": "no roles", "stems": [flute | {"role": None}]},
             {"id": "low", "stems": [{"file": "low.wav", "instrument": "bass", "role": "bass"}]},
             {
                 "id": "no stems",
@@ -104,6 +106,11 @@ def test_stems_of_different_lengths_are_padded_to_the_song(tones):
 def test_bleed_leaves_only_given_and_null_labels_and_no_remix(tones):
     assert states(tones, "bleed") == {"orig": "mpmnnn"}
     assert states(tones, "no stems") == {"orig": "pmmnmm"}
+
+
+def test_what_a_manifest_leaves_out_is_missing_and_not_null(tones):
+    assert states(tones, "part")["orig"] == "mpmmmm"
+    assert states(tones, "no roles")["rmx"] == "pmmnnn"
 
 
 def test_a_corpus_s_own_labels_win(tones):

@@ -104,6 +104,14 @@ def test_a_broken_track_is_named_and_the_others_are_built(project):
     assert not (project / "out/mixes/b").exists()
 
 
+def test_a_track_that_is_out_of_reach_keeps_its_products(project):
+    (project / "b.wav").rename(project / "away")
+    build(project, status=2)
+    assert {each.track for each in open_dataset(project / "out").examples()} == {"a"}
+    (project / "away").rename(project / "b.wav")
+    assert build(project) == set()
+
+
 def test_tiny_and_silent_stems_build(small, tmp_path):
     sounds = {"one": tone(220, 1)[500:501], "short": tone(220, 0.05), "silent": 0 * tone(220, 1)}
     tracks = []

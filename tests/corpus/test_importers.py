@@ -37,6 +37,8 @@ from support import SHARED, SR, f0forge, needs_shared, tone, touch, write_audio,
         ("Bass Clarinet", ["bass clarinet"]),
         ("SynthBass", ["synth bass"]),
         ("VoxFX", ["singer", "fx/processed sound"]),
+        ("Vox Harm", ["vocalists"]),
+        ("Tom Lead", ["unknown"]),
         ("Room", ["unknown"]),
         ("Embassy", ["unknown"]),
         ("歌", ["unknown"]),
@@ -108,6 +110,16 @@ def test_real_studio_exports_need_no_editing():
     assert kinds == ["uuuuupmmm", "uuumpum", "pppm"]
     assert "unknown" not in {stem.kind for track in tracks for stem in track.stems}
     assert [sum(stem.role == "melody" for stem in track.stems) for track in tracks] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("title", ["Ticket to Ride", "Piano Man"])
+def test_a_mix_is_not_taken_for_an_instrument_in_its_title(tmp_path, title):
+    touch(tmp_path / title, "Vox.wav", "Drum Mix.wav", f"{title} Mix.wav")
+    (track,) = import_corpus(tmp_path).tracks
+    assert (track.mix.stem, [stem.id for stem in track.stems]) == (
+        f"{title} Mix",
+        ["Drum Mix", "Vox"],
+    )
 
 
 def test_importing_again_keeps_the_edited_manifest(tmp_path):

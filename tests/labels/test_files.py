@@ -1,4 +1,5 @@
 import jams
+import mido
 import numpy as np
 import pretty_midi
 import pytest
@@ -50,19 +51,14 @@ def test_a_table_lands_on_the_grid(tmp_path):
         ("".join(line for line in CLEAN.splitlines(True) if not line.endswith(",0.0\n")), "utf-8"),
         ("time,confidence,f0\n" + CLEAN.replace(",", ",0.9,"), "utf-8"),
         ("time,f0\n-,Hz\n" + CLEAN, "utf-8"),
+        ("time,frequency,note\n" + CLEAN.replace("\n", ",A4\n"), "utf-8"),
+        (
+            "time,f0,voiced\n"
+            + "".join(f"{t},{hz or 99.5},{hz > 0}\n" for t, hz in zip(TIMES, HZ, strict=True)),
+            "utf-8",
+        ),
     ],
-    ids=[
-        "bom",
-        "utf-16",
-        "title",
-        "tabs",
-        "spaces",
-        "commas",
-        "text",
-        "voiced only",
-        "header",
-        "units",
-    ],
+    ids=lambda value: value[:24],
 )
 def test_a_table_as_people_save_it_reads_like_a_clean_one(tmp_path, text, encoding):
     assert sets(read(tmp_path, text, encoding)) == sets(read(tmp_path, CLEAN))
@@ -134,6 +130,13 @@ def test_thousands_separators(tmp_path, row):
 def test_an_empty_file_is_not_taken_for_silence_without_a_word(tmp_path, caplog):
     assert read(tmp_path, "").is_empty
     assert "a.csv holds no pitch" in caplog.text
+
+
+def test_a_midi_note_of_no_length_does_not_hang(tmp_path):
+    events = [("note_on", 60, 0), ("note_off", 60, 0), ("note_on", 64, 480), ("note_off", 64, 480)]
+    track = mido.MidiTrack(mido.Message(kind, note=key, time=ticks) for kind, key, ticks in events)
+    mido.MidiFile(tracks=[track]).save(tmp_path / "a.mid")
+    assert runs(read_labels(tmp_path / "a.mid", 172).voiced) == [(43, 86)]
 
 
 def test_scores_on_a_case_worked_by_hand():

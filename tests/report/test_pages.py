@@ -100,7 +100,7 @@ def test_the_front_page_puts_the_worst_first_sorts_searches_and_loads_no_track(p
     expect(names).to_have_text([ODD, "wrong"])
     page.get_by_role("searchbox").fill("SINGER octave")
     expect(names).to_have_text(["wrong"])
-    expect(page.locator("#labels tr", has_text="melody")).to_contain_text("1 / 1 / 0")
+    expect(page.locator("#labels tr", has_text="melody")).to_contain_text("1 / 0 / 1")
     expect(page.get_by_role("row", name="broken")).to_contain_text("absent.wav: no such file")
     assert not [url for url in requests if "/tracks/" in url]
 

@@ -49,6 +49,14 @@ def test_files_of_one_name_are_refused_before_any_is_overwritten(run, tmp_path):
     assert "overwrite" in f0forge("predict", *files, "--model", run, "--out", tmp_path, status=2)
 
 
+def test_labels_beside_a_recording_are_not_overwritten(run, tmp_path):
+    write_audio(tmp_path / "x.wav", tone(220, 0.1))
+    (tmp_path / "x.melody.csv").write_text("truth")
+    assert "exists beside" in f0forge(
+        "predict", tmp_path, "--model", run, "--out", tmp_path, status=2
+    )
+
+
 def test_silence_has_no_pitch(run):
     assert all((each.pitches <= 0).all() for each in predict(np.zeros(9999), model=run).values())
 

@@ -35,10 +35,11 @@ class Plan(Record):
     schedule: Literal["cosine", "plateau"]
     patience: int
 
-    def differences(self, earlier: "Plan") -> list[str]:
+    def differences(self, earlier: "Plan", *, exact: bool) -> list[str]:
         """The settings that keep this plan from continuing an earlier one."""
         then = dict(earlier)
-        return [name for name, value in self if name not in _ADJUSTABLE and value != then[name]]
+        changed = [name for name, value in self if value != then[name]]
+        return [name for name in changed if exact or name not in _ADJUSTABLE]
 
 
 def make_plan(dataset: Dataset, params: TrainParams) -> Plan:

@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 def train(dataset: Dataset, run: Path, params: TrainParams, *, restart: bool = False) -> bool:
     """Returns False if SIGTERM stopped the run, which can then be resumed.
 
-    With ``restart``, a run made with other settings or data is set aside, not refused.
+    With ``restart``, a run made with any other setting or data is set aside, so that the
+    result is that of a clean start.
     """
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ["KERAS_BACKEND"] = "tensorflow"
@@ -43,7 +44,7 @@ def _starting_point(run: Path, plan: Plan, *, restart: bool, is_chief: bool) -> 
     earlier = load_checkpoint(run)
     if earlier is None:
         return Checkpoint(plan)
-    if not (changed := ", ".join(plan.differences(earlier.plan))):
+    if not (changed := ", ".join(plan.differences(earlier.plan, exact=restart))):
         earlier.plan = plan
         return earlier
     if not restart:

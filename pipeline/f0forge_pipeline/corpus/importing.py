@@ -8,7 +8,7 @@ from pathlib import Path
 
 from f0forge_pipeline.config.params import SplitParams
 from f0forge_pipeline.corpus.importers import import_corpus
-from f0forge_pipeline.corpus.manifest import Manifest, write_manifest
+from f0forge_pipeline.corpus.manifest import YAML_SUFFIXES, Manifest, write_manifest
 from f0forge_pipeline.corpus.paper_split import with_paper_split
 from f0forge_pipeline.corpus.splits import assign_splits, hold_out
 from f0forge_pipeline.errors import InputError
@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 def write_imported(
     path: Path, out: Path, *, validate: Sequence[str], test: Sequence[str], paper_split: bool
 ) -> None:
-    if out.suffix.lower() not in (".yaml", ".yml") and out.exists():
-        raise InputError(f"{out}: exists, and is no manifest. Give a name that ends in .yaml.")
+    if out.suffix.lower() not in YAML_SUFFIXES:
+        raise InputError(f"{out}: give the manifest a name that ends in .yaml.")
     if paper_split and (validate or test):
         raise InputError("Give --split paper, or --validate and --test, but not both.")
     manifest, root = import_corpus(path), path if path.is_dir() else path.parent

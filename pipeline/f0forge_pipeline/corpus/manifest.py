@@ -25,6 +25,7 @@ from f0forge_pipeline.labels.source import File, LabelFile
 from f0forge_pipeline.names import Split, Task
 
 VERSION = 1
+YAML_SUFFIXES = (".yaml", ".yml")
 _LONGEST_ID = 200  # bytes: leaves room for suffixes within a file name
 
 
@@ -189,7 +190,8 @@ def find_manifests(paths: Iterable[Path]) -> list[Path]:
     """Replace each folder by the YAML files directly in it."""
     found = []
     for path in paths:
-        found += sorted(path.glob("[!.]*.y*ml")) if path.is_dir() else [path]
+        inside = (file for file in path.glob("[!.]*") if file.suffix.lower() in YAML_SUFFIXES)
+        found += sorted(inside) if path.is_dir() else [path]
     return found
 
 

@@ -29,7 +29,8 @@ _SYNONYMS = {
     "male singer": "male vocal",
     "female singer": "female vocal, fem vocal",
     "vocalists": "backing vocal, vocal backing, bv, bvs, bgv, bgvs, b vocal, harmony, harmonies,"
-    " harmony vocal, vocal harmony, vocal harmonies, gang vocal, group vocal, vocal stack",
+    " harmony vocal, vocal harmony, vocal harmonies, gang vocal, group vocal, vocal stack,"
+    " harm, harms, vocal group, oohs, aahs",
     "electric bass": "bass, bass guitar",
     "double bass": "upright bass, contrabass, acoustic bass, string bass, dbl bass, kontrabass",
     "synth bass": "bass synth, sub bass",
@@ -59,7 +60,7 @@ _SYNONYMS = {
     "pitched percussion": "tuned percussion, tuned perc, steel drums, steel pan, hang drums",
     "sampler": "sample, samples, loop, loops",
     "fx/processed sound": "fx, sfx, riser",
-    "drum set": "drums, overhead, overheads, oh, ohs, ohl, ohr",
+    "drum set": "drums, overhead, overheads, oh, ohl, ohr",
     "kick drum": "kick, kik, bd",
     "snare drum": "snare, snr, sn, rimshot",
     "toms": "tom",
@@ -75,7 +76,9 @@ _SYNONYMS = {
 }
 # These are also names, words in titles, or remarks on another instrument, as in "Tom vox" and
 # "Kick sample". They count only where nothing else does.
-_WEAK = "tom hat ride crash china oh sn ep gu snap pad sample samples loop loops other bells"
+_WEAK = (
+    "tom hat ride crash china triangle oh sn ep gu snap pad sample samples loop loops other bells"
+)
 _MICROPHONE_WORDS = (
     "di amp amped reamp cab mic mics close far near direct line room amb dry wet neck body bridge"
     " top bottom sm md ribbon condenser"
@@ -140,7 +143,7 @@ def _is_remark(word: str) -> bool:
     return word in f"{_MICROPHONE_WORDS} lead main solo".split()
 
 
-def guess_instruments(file_name: str) -> list[str]:
+def guess_instruments(file_name: str, *, weak: bool = True) -> list[str]:
     """The instruments that a free-form name mentions, or ``unknown``."""
     left, phrases = tuple(word for word in words(file_name) if not word.isdigit()), []
     while left:
@@ -149,7 +152,9 @@ def guess_instruments(file_name: str) -> list[str]:
             phrases.append(phrase)
         left = left[len(phrase) or 1 :]
     strong = [phrase for phrase in phrases if " ".join(phrase) not in _WEAK.split()]
-    found = [INSTRUMENTS[_PHRASES[phrase]] for phrase in strong or phrases]
+    # "Tom lead" and "Triangle solo" are more likely to be pitched than to be percussion.
+    weak = weak and not {"lead", "solo"} & set(words(file_name))
+    found = [INSTRUMENTS[_PHRASES[phrase]] for phrase in strong or phrases * weak]
     # "PianoSynth" and "Drums Kick" each describe one source; "BassDrums" describes two.
     distinct: dict[str, str] = {}
     for instrument in found:

@@ -64,10 +64,14 @@ def write_index(
     return index
 
 
+def withdraw_index(folder: Path) -> None:
+    (folder / "zarr.json").unlink(missing_ok=True)
+
+
 def read_index(folder: Path) -> Index:
     path = folder / "zarr.json"
     if not path.is_file():
-        raise InputError(f"{folder}: holds no dataset. Make one with `f0forge build`.")
+        raise InputError(f"{folder}: holds no dataset. Let `f0forge build` make or finish one.")
     attributes = read_json(path).get("attributes", {})
     check_version(path, "dataset", attributes.get("version"), VERSION)
     return validate(Index, attributes, source=path)

@@ -1,5 +1,6 @@
 """Notes to and from MIDI files."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from pathlib import Path
@@ -14,11 +15,14 @@ from f0forge_pipeline.files import require_file
 from f0forge_pipeline.grid import FRAME_SECONDS, hz_to_midi
 from f0forge_pipeline.labels.types import Note, Pitches, runs
 
+log = logging.getLogger(__name__)
+
 _TICKS_PER_BEAT = 1000  # half a millisecond a tick, at the default tempo
 _SHORTEST_NOTE = 0.005
 _FLICKER_FRAMES = 4
 _DRUM_CHANNEL = 9
 _SUSTAIN_PEDAL = 64
+_QUARTER_TONE_BEND = 2048
 
 
 def without_overlaps(notes: Iterable[Note]) -> list[Note]:
@@ -52,14 +56,18 @@ def read_notes(path: Path) -> list[Note]:
     require_file(path, most_bytes=limits.MIDI_BYTES)
     try:
         with path.open("rb") as file:
-            return sorted(_notes_played(mido.MidiFile(file=file, clip=True)))
+            messages = list(mido.MidiFile(file=file, clip=True))
     except Exception as error:  # the parser has no error type of its own
         raise InputError(f"{path}: not a MIDI file, or damaged ({error!r}).") from None
+    if any(m.type == "pitchwheel" and abs(m.pitch) > _QUARTER_TONE_BEND for m in messages):
+        log.warning("%s has pitch bends, which its labels do not follow.", path.name)
+    return sorted(_notes_played(messages))
 
 
 def _notes_played(messages: Iterable[Any]) -> Iterator[Note]:
     now, pedalled, released = 0.0, set[int](), set[tuple[int, int]]()
     sounding: dict[tuple[int, int], tuple[float, int]] = {}
+    restruck: dict[tuple[int, int], float | None] = {}
 
     def end(keys: Iterable[tuple[int, int]]) -> Iterator[Note]:
         for key in list(keys):
@@ -79,9 +87,10 @@ def _notes_played(messages: Iterable[Any]) -> Iterator[Note]:
         elif message.type in ("note_on", "note_off") and message.channel != _DRUM_CHANNEL:
             key = (message.channel, message.note)
             if message.type == "note_on" and message.velocity:
+                restruck[key] = now if key in sounding and key not in released else None
                 yield from end([key])
                 sounding[key] = (now, message.velocity)
-            elif key in sounding and sounding[key][0] == now:
+            elif restruck.pop(key, None) == now:
                 continue  # some files end a note just after they strike its key again
             elif message.channel in pedalled:
                 released.add(key)

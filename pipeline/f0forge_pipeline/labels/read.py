@@ -49,11 +49,9 @@ def read_labels(
     pitches = place_labels(source, labels, n_frames)
     if pitches.is_empty:
         log.warning("%s holds no pitch, so it is taken to say that none sounds.", source.file.name)
-    if not isinstance(labels, Frames):
-        return pitches if audible is None else pitches.only(audible)
-    if source.unit is None and not pitches.is_empty:
+    elif source.unit is None and source.file.suffix.lower() not in (".jams", *MIDI_SUFFIXES):
         _check_range(source.file, pitches, instrument, task)
-    return pitches
+    return pitches if isinstance(labels, Frames) or audible is None else pitches.only(audible)
 
 
 def place_labels(source: LabelFile, labels: Frames | list[Note], n_frames: int) -> Pitches:
@@ -122,7 +120,7 @@ def _check_range(
 ) -> None:
     """MIDI numbers with decimals pass for low pitches in Hz, unless the part cannot play them."""
     hz = pitches.hz[pitches.hz > 0]
-    is_high_part = task in ("melody", "vocal") or (instrument and instrument.notes[0] > 30)
+    is_high_part = task not in (None, "bass") or (instrument and instrument.notes[0] > 30)
     if is_high_part and hz.max() < 110 and np.median(hz) < 85:
         raise InputError(
             f"{path}: its pitches, all under 110, look like MIDI numbers. State `unit: midi`, or "

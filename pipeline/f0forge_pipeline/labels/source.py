@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, PositiveInt, ValidationInfo, model_v
 
 from f0forge_pipeline.config.schema import Record
 
-Column = Literal["time", "pitch", "onset", "offset", "duration", "skip"]
+Column = Literal["time", "pitch", "onset", "offset", "duration", "voiced", "skip"]
 
 
 def _under_root(path: Path, info: ValidationInfo) -> Path:

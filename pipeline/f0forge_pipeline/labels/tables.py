@@ -18,10 +18,13 @@ from f0forge_pipeline.labels.source import Column, Frames, LabelFile
 from f0forge_pipeline.labels.types import Note
 
 _BLANK = ("", "-", "na", "n/a", "#n/a", "null", "none", "nan")
+_KEYS = "midi|^note$"
+_TRUTHS = {"true": 1.0, "false": 0.0}
 _AUDIBLE_HZ = (15, 20000)
 # What a heading must hold to name each kind of column. The first that fits wins.
 _HEADINGS: dict[Column, str] = {
-    "skip": r"conf|prob|voic(ed|ing)|salien|velocity|level|label|beat",
+    "skip": r"conf|prob|salien|velocity|level|label|beat",
+    "voiced": r"voic(ed|ing)",
     "onset": r"onset|start",
     "offset": r"offset|^end|stop",
     "duration": r"duration|length",
@@ -51,8 +54,10 @@ def read_table(source: LabelFile) -> Frames | list[Note]:
     if "pitch" not in by_role or not (source.hop or {"time", "onset"} & set(by_role)):
         raise InputError(f"{path}: `columns` needs a pitch, and a time, an onset or a `hop`.")
 
-    in_midi = named and any(re.search("midi|^note$", word.lower()) for word in heading)
+    in_midi = named and not _names_hz(heading) and any(re.search(_KEYS, w.lower()) for w in heading)
     hz = _pitches(source, by_role.pop("pitch"), source.unit or ("midi" if in_midi else None))
+    if "voiced" in by_role:
+        hz = hz * (by_role.pop("voiced")[:, :1] >= 0.5)
     seconds = {role: column[:, 0] / source.rate for role, column in by_role.items()}
     if "offset" in seconds or "duration" in seconds:
         return _notes(path, seconds, hz)
@@ -104,10 +109,16 @@ def _notes(path: Path, seconds: dict[Column, np.ndarray], hz: np.ndarray) -> lis
 
 def _columns_named(heading: list[str]) -> tuple[Column, ...] | None:
     def role(word: str) -> Column:
+        if _names_hz(heading) and re.search(_KEYS, word.lower()):
+            return "skip"  # the same pitch again, as a key
         return next((c for c, words in _HEADINGS.items() if re.search(words, word.lower())), "skip")
 
     columns = tuple(map(role, heading))
     return columns if "pitch" in columns and {"time", "onset"} & set(columns) else None
+
+
+def _names_hz(heading: list[str]) -> bool:
+    return any(re.search("freq|f0|hz", word.lower()) for word in heading)
 
 
 def _text_table(path: Path, source: LabelFile) -> tuple[list[str], np.ndarray]:
@@ -174,7 +185,7 @@ def _number(cell: str) -> float | None:
     try:
         value = float(cell)
     except ValueError:
-        return None
+        return _TRUTHS.get(cell.lower())
     return value if abs(value) < 1e15 else None
 
 

@@ -65,7 +65,7 @@ def _view(path: Path, document: dict, y: np.ndarray | None, n_frames: int) -> Vi
             pitches, name = place_labels(LabelFile(file=path), labels, n_frames), _name(annotation)
             # The same colour for the same place in each namespace: a string's notes and contour.
             counts[kind] = counts.get(kind, -1) + 1
-            if name in TASK_COLOURS:
+            if name in TASKS and annotation.get("sandbox", {}).get("task"):
                 sources = tuple(annotation["sandbox"].get("sources", ())) if ours else ()
                 layers += task_layers({annotation["sandbox"]["task"]: Known(pitches, sources)})
             else:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import soundfile
 
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.audit.findings import Finding
@@ -13,7 +14,7 @@ from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import read_stem
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import write_json
-from f0forge_pipeline.grid import SR, hz_to_midi
+from f0forge_pipeline.grid import SR, frame_count, hz_to_midi
 from f0forge_pipeline.labels.rules import in_remix
 from f0forge_pipeline.labels.store import load_labels
 from f0forge_pipeline.labels.types import Known, Label
@@ -64,14 +65,14 @@ class _Built:
 
     def page(self, predictor: Predictor | None) -> Page:
         track, weights = self.job.track, self.weights
-        known = [label for labels in self.mixes.values() for label in _known(labels).values()]
+        lengths = [soundfile.info(self._audio(mix)).frames for mix in self.mixes]
         notes = [track.artist, track.split, "has bleed" if track.bleed else ""]
         if weights.explained is not None:
             notes.append(f"the stems explain {weights.explained:.0%} of the mix")
         return Page(
             title=track.id,
             subtitle=" · ".join(note for note in notes if note),
-            n_frames=max((len(label.pitches) for label in known), default=1),
+            n_frames=frame_count(max(lengths)),
             views=self._views(predictor),
             tables=[self._stem_table()] if track.stems else [],
             first_view=self.fullest,
@@ -110,7 +111,7 @@ class _Built:
     def _views(self, predictor: Predictor | None) -> Iterator[View]:
         predictions = []
         for mix, labels in self.mixes.items():
-            y = read_audio(self.job.result("remix") / f"{mix}.flac", sr=SR)
+            y = read_audio(self._audio(mix), sr=SR)
             sources = [source for label in _known(labels).values() for source in label.sources]
             stems = {source["stem"]: source for source in sources if "stem" in source}
             present = {
@@ -172,6 +173,9 @@ class _Built:
                 chords,
                 [] if own_doubts else doubts,
             )
+
+    def _audio(self, mix: Mix) -> Path:
+        return self.job.result("remix") / f"{mix}.flac"
 
     def _preset(self, stem: Stem) -> tuple[str, ...]:
         preset = (

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from f0forge_pipeline.config.params import BuildParams
 from f0forge_pipeline.config.schema import Record, validate
-from f0forge_pipeline.corpus.manifest import Track, read_manifests
+from f0forge_pipeline.corpus.manifest import Stem, Track, read_manifests
 from f0forge_pipeline.corpus.splits import assign_splits
 from f0forge_pipeline.errors import InputError, check_version
 from f0forge_pipeline.files import read_json, write_json
@@ -34,6 +34,10 @@ class Catalog(Record):
     digests: dict[Path, str]
     code: dict[str, str]
 
+    def is_out_of_reach(self, track: Track) -> bool:
+        """As when the corpus's drive is not mounted."""
+        return all(self.digests[file] == _UNREADABLE for file in track.audio_files)
+
 
 def make_catalog(
     manifest_files: Sequence[Path],
@@ -52,13 +56,28 @@ def make_catalog(
     files += [params.transcribe.voicings, *(font.file for font in fonts)]
     catalog = Catalog(
         credits=tuple(dict.fromkeys(m.credit for m in manifests if m.credit)),
-        tracks=tuple(track.model_copy(update={"split": splits[track.id]}) for track in tracks),
+        tracks=tuple(
+            track.model_copy(update={"split": splits[track.id], "stems": _with_roles(track)})
+            for track in tracks
+        ),
         fonts=tuple(fonts),
         digests=_digests(sorted(set(files)), workspace.state / "digests.json", cluster),
         code=code,
     )
     write_json(workspace.root / FILE, catalog.model_dump(mode="json"))
     return catalog
+
+
+def _with_roles(track: Track) -> tuple[Stem, ...]:
+    """A track that states no role at all has not said that it lacks a melody and a bass."""
+    states_any = any(stem.role for stem in track.stems)
+    return tuple(
+        stem.model_copy(update={"role": "unknown"})
+        if not stem.role
+        and (stem.kind == "unknown" or (stem.kind != "unpitched" and not states_any))
+        else stem
+        for stem in track.stems
+    )
 
 
 def read_catalog(root: Path) -> Catalog:

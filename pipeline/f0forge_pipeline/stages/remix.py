@@ -52,6 +52,8 @@ class _Song:
                 labels[task] = Known(Pitches.union([], n_frames))
             elif track.stems:
                 labels[task] = task_label(task, self.stems, of_stems, n_frames)
+                if self.weights.lacks_stems and (task == "multif0" or labels[task].state == "null"):
+                    labels[task] = Missing("the mix holds more than its stems")
             else:
                 labels[task] = Missing("the track has no stems, and no labels for this task")
         return labels

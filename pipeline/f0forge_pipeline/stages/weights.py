@@ -33,6 +33,10 @@ class Weights(Record):
     silent: tuple[str, ...]
     unheard: tuple[str, ...]
 
+    @property
+    def lacks_stems(self) -> bool:
+        return self.explained is not None and self.explained < _POOR_FIT
+
 
 def read_weights(job: Job) -> Weights:
     return Weights.model_validate_json((job.result(STAGE.name) / _FILE).read_bytes())
@@ -66,7 +70,7 @@ def _run(job: Job, out: Path) -> None:
     )
     if weights.unheard:
         log.warning("not heard in the mix, so left out: %s.", ", ".join(weights.unheard))
-    if fit.explained < _POOR_FIT:
+    if weights.lacks_stems:
         log.warning("the stems explain %.0f%% of the mix. Is one absent?", 100 * fit.explained)
     (out / _FILE).write_text(weights.model_dump_json(indent=1), encoding="utf-8")
 

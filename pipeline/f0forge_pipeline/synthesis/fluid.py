@@ -101,7 +101,7 @@ class AbsentPresetError(InputError):
 
 @contextmanager
 def _synth(preset: Preset) -> Iterator[tuple[Any, str]]:
-    synth = _library().Synth(gain=0.5, samplerate=AUDIO_SR, channels=16, **_SETTINGS)
+    synth = library().Synth(gain=0.5, samplerate=AUDIO_SR, channels=16, **_SETTINGS)
     try:
         font = synth.sfload(str(preset.font))
         if font < 0:
@@ -118,7 +118,7 @@ def _synth(preset: Preset) -> Iterator[tuple[Any, str]]:
 
 
 @cache
-def _library() -> Any:
+def library() -> Any:
     try:
         with redirect_stdout(None):
             import fluidsynth
@@ -140,8 +140,8 @@ def _write_float() -> Any:
     """pyfluidsynth itself only offers dithered 16-bit output."""
     channel = (ctypes.c_void_p, ctypes.c_int, ctypes.c_int)
     arguments = (ctypes.c_void_p, ctypes.c_int, *channel, *channel)
-    return _function(_library(), "fluid_synth_write_float", *arguments)
+    return _function(library(), "fluid_synth_write_float", *arguments)
 
 
-def _function(library: Any, name: str, *types: Any) -> Any:
-    return library.cfunc(name, ctypes.c_int, *((f"a{i}", t, 1) for i, t in enumerate(types)))
+def _function(module: Any, name: str, *types: Any) -> Any:
+    return module.cfunc(name, ctypes.c_int, *((f"a{i}", t, 1) for i, t in enumerate(types)))

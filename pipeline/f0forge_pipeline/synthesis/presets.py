@@ -13,7 +13,7 @@ from f0forge_pipeline.grid import AUDIO_SR
 from f0forge_pipeline.labels.midi import without_overlaps
 from f0forge_pipeline.labels.types import Note
 from f0forge_pipeline.synthesis.bank import Font
-from f0forge_pipeline.synthesis.fluid import AbsentPresetError, Preset, open_preset
+from f0forge_pipeline.synthesis.fluid import AbsentPresetError, Preset, library, open_preset
 from f0forge_pipeline.synthesis.probing import KEYS, Ring, key_tones, pitch_errors, rings
 
 _SCALE = [48 + 12 * octave + step for octave in range(2) for step in (0, 2, 4, 5, 7, 9, 11)]
@@ -78,6 +78,7 @@ class Survey(Record):
 
 
 def survey_font(font: Font) -> Survey:
+    library()  # its absence is no fault of the font
     profiles, rejections = [], []
     for instrument, programs in font.programs.items():
         for program in programs:

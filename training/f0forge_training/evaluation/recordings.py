@@ -1,7 +1,8 @@
 """The recordings to score, and their references, from manifests and from built datasets."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -11,8 +12,9 @@ from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.corpus.manifest import Track, read_manifest
 from f0forge_pipeline.corpus.stems import read_mix
 from f0forge_pipeline.dataset.reader import Dataset
+from f0forge_pipeline.dsp.mix_weights import find_delay
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.grid import SR
+from f0forge_pipeline.grid import HOP, SR, fit_length
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.rules import task_label
 from f0forge_pipeline.labels.store import load_labels
@@ -32,6 +34,17 @@ class Recording:
     artist: str
     audio: Callable[[], np.ndarray]
     references: Callable[[int], Mapping[Task, Label]]
+
+
+def gather_recordings(paths: Sequence[Path], split: Split | None) -> list[Recording]:
+    """A set whose name two sources share is told apart by its source's path."""
+    found = {path: find_recordings(path, split) for path in paths}
+    uses = Counter(name for group in found.values() for name in {each.test_set for each in group})
+    return [
+        replace(each, test_set=f"{path}: {each.test_set}") if uses[each.test_set] > 1 else each
+        for path, group in found.items()
+        for each in group
+    ]
 
 
 def find_recordings(path: Path, split: Split | None) -> list[Recording]:
@@ -83,10 +96,16 @@ def _of_tracks(name: str, tracks: Iterable[Track]) -> list[Recording]:
 
 def _given_labels(track: Track, n_frames: int) -> dict[Task, Label]:
     """What the manifest's own files say, with a reference before training labels."""
-    of_stems: dict[str, Label] = {}
+    of_stems, delay = dict[str, Label](), 0
+    if track.mix and any(stem.reference or stem.labels for stem in track.stems):
+        stems = read_mix(track.model_copy(update={"mix": None}), sr=SR)
+        mix = read_mix(track, sr=SR)
+        delay = round(find_delay(fit_length(stems, len(mix)), mix, sr=SR) / HOP)
     for stem in track.stems:
         file = stem.reference or stem.labels
-        of_stems[stem.id] = Known(read_labels(file, n_frames)) if file else Missing("not given")
+        of_stems[stem.id] = (
+            Known(read_labels(file, n_frames).delayed(delay)) if file else Missing("not given")
+        )
     labels: dict[Task, Label] = {}
     for task in TASKS:
         if file := (track.labels | track.reference).get(task):

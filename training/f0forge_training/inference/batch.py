@@ -19,6 +19,7 @@ from f0forge_training.inference.model import Model
 from f0forge_training.inference.predict import Estimate, estimate, select_tasks, voiced_pitches
 
 Format = Literal["csv", "jams", "midi"]
+_SUFFIXES = {"jams": ".jams", "midi": ".mid"}
 
 
 def predict_files(
@@ -26,7 +27,12 @@ def predict_files(
 ) -> None:
     """A folder stands for the audio in it. A bad file is named at the end, and the rest go on."""
     tasks, failures = select_tasks(model, tasks), []
-    for name, file in progress(_output_names(paths).items(), "predict"):
+    names = _output_names(paths)
+    for name, file in names.items():
+        _protect_labels(
+            file, out / name, [f".{t}.csv" for t in tasks] if form == "csv" else [_SUFFIXES[form]]
+        )
+    for name, file in progress(names.items(), "predict"):
         try:
             y = read_audio(file, sr=SR)
         except InputError as error:
@@ -35,6 +41,13 @@ def predict_files(
         _write(out / name, estimate(model, y, tasks=tasks), form, len(y) / SR, model)
     if failures:
         raise InputError("\n".join(failures))
+
+
+def _protect_labels(audio: Path, base: Path, suffixes: Sequence[str]) -> None:
+    """Beside a recording, a file of such a name may be its ground truth."""
+    if base.parent.resolve() == audio.parent.resolve():
+        for taken in filter(Path.exists, (Path(f"{base}{suffix}") for suffix in suffixes)):
+            raise InputError(f"{taken}: exists beside its audio. Move it, or use another --out.")
 
 
 def _output_names(paths: Sequence[Path]) -> dict[str, Path]:
@@ -64,12 +77,12 @@ def _write(
     elif form == "jams":
         source = {"method": "prediction", "model": model.card.model}
         write_jams(
-            Path(f"{base}.jams"),
+            Path(f"{base}{_SUFFIXES[form]}"),
             {task: Known(each, (source,)) for task, each in pitches.items()},
             duration=duration,
             title=base.name,
             provenance={"thresholds": model.card.thresholds},
         )
     else:
-        with replacing(Path(f"{base}.mid")) as scratch:
+        with replacing(Path(f"{base}{_SUFFIXES[form]}")) as scratch:
             write_midi(scratch, {task: to_notes(each) for task, each in pitches.items()})

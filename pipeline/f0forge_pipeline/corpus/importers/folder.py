@@ -86,8 +86,12 @@ def _own_names(folder: Path, audio: list[Path]) -> dict[Path, str]:
     """Each file's name without the title that all start with, which may name an instrument."""
     stems = [file.stem for file in audio]
     shared = os.path.commonprefix(stems) if len(audio) > 1 else ""  # noqa: RUF071 - of names
-    title = folder.name if shared.startswith(folder.name) else re.sub(r"[^\W_]*$", "", shared)
+    title = re.sub(r"[^\W_]*$", "", shared)
     names = {file: file.stem.removeprefix(title) for file in audio}
+    for file in audio:
+        rest = file.stem.removeprefix(folder.name)
+        if shared.startswith(folder.name) or (rest != file.stem and _MIX_WORDS & set(words(rest))):
+            names[file] = rest
     # If that leaves nothing to go by, the shared part was the instrument.
     if all(guess_instruments(name) == ["unknown"] for name in names.values()):
         return dict(zip(audio, stems, strict=True))
@@ -95,7 +99,8 @@ def _own_names(folder: Path, audio: list[Path]) -> dict[Path, str]:
 
 
 def _is_mix(file: Path, folder: Path, name: str) -> bool:
-    unnamed = guess_instruments(name) == ["unknown"]
+    """A "Drum mix" is a stem, but "Ticket to Ride mix" is not one of a cymbal."""
+    unnamed = guess_instruments(name, weak=False) == ["unknown"]
     return unnamed and (file.stem == folder.name or bool(_MIX_WORDS & set(words(name))))
 
 
