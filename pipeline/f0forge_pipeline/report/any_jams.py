@@ -131,7 +131,7 @@ def _problems(document: Any) -> Iterator[tuple[str, str]]:
         yield "", "there is no list of annotations"
         return
     # Observations are checked below, a column at a time, which is many times quicker.
-    emptied = [
+    emptied: list = [
         a | {"data": []} if isinstance(a, dict) and "data" in a else a
         for a in document["annotations"]
     ]

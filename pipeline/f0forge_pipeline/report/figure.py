@@ -33,9 +33,9 @@ def write_png(path: Path, page: Page) -> None:
                 np.column_stack([(start + np.arange(len(hz))) * FRAME_SECONDS, hz_to_midi(hz)])
                 for start, hz in layer.pitches.contours()
             ]
-            style = {"colors": layer.colour, "linewidths": 0.7 * layer.width}
+            label, width = layer.name.replace("$", r"\$"), 0.7 * layer.width
             axes.add_collection(
-                LineCollection(lines, label=layer.name.replace("$", r"\$"), **style)
+                LineCollection(lines, label=label, colors=layer.colour, linewidths=width)
             )
     axes.set(
         facecolor="black", xlim=(0, seconds), ylim=(media.LOWEST, media.HIGHEST), xlabel="seconds"

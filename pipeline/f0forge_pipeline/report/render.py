@@ -70,8 +70,8 @@ def _view(folder: Path, view: View, written: dict[str, Any]) -> dict[str, Any]:
     audio, tiles = None, list[str]()
     if view.audio is not None:
         if (name := media.name_for(view.audio)) not in written:
-            picture = media.write_tiles(folder, name, media.spectrogram(view.audio))
-            written[name] = media.write_mp3(folder, name, view.audio), picture
+            tiles = media.write_tiles(folder, name, media.spectrogram(view.audio))
+            written[name] = media.write_mp3(folder, name, view.audio), tiles
         audio, tiles = written[name]
     if view.salience is not None:
         picture = media.salience_picture(view.salience)
