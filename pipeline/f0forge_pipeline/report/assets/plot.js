@@ -59,7 +59,9 @@ class Plot {
     this.drawChords(overlay, view.chords);
     this.clipped(overlay, () => {
       this.drawDoubts(overlay, view.doubts);
-      for (const layer of [...layers].sort((a, b) => b.width - a.width)) this.drawLayer(overlay, layer);
+      // Hairlines go underneath, where they dull no colour; then wide lines, so that all stay visible.
+      const depth = (layer) => (layer.width > 1 ? layer.width : 99);
+      for (const layer of [...layers].sort((a, b) => depth(b) - depth(a))) this.drawLayer(overlay, layer);
     });
   }
 
