@@ -8,14 +8,30 @@ stages:
     outs:
       - demo: {cache: false}
 
+  generate:
+    desc: Compose and render music with exact labels, if generate.minutes is above 0
+    cmd: f0forge stage generate
+    deps: [sound_fonts, chord_voicings]
+    params: [generate]
+    outs:
+      - build/generated: &work {cache: false, persist: true}
+
+  recombine:
+    desc: Mix training stems across songs and with composed parts, if recombine.minutes is above 0
+    cmd: f0forge stage recombine
+    deps: [demo, data_manifests, sound_fonts, chord_voicings]
+    params: [manifests, recombine, splits, annotate]
+    outs:
+      - build/recombined: *work
+
   catalog:
     desc: List the tracks, draw the splits, and note the content of every input and of the code
     cmd: f0forge stage catalog
     # The audio lives wherever the manifests say, out of DVC's sight, so this stage always looks.
     always_changed: true
-    deps: [demo]
+    deps: [demo, build/generated, build/recombined]
     outs:
-      - build/catalog.json: &work {cache: false, persist: true}
+      - build/catalog.json: *work
 
   fonts:
     desc: Measure the presets of the sound-font bank

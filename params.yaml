@@ -12,6 +12,18 @@ demo:
   seconds: 20
   seed: 0
 
+generate: # composed music, with exact labels, joins the dataset
+  minutes: 0
+  seconds: 16 # of each piece
+  seed: 0
+  styles: {band: 4, chorale: 3, ensemble: 1.5, piano: 0.75, guitar: 0.75} # shares of the time
+  validation: 0.05
+
+recombine: # so do new mixes of the training songs' stems, across songs and with composed parts
+  minutes: 0
+  seconds: 16
+  seed: 0
+
 splits: # shares of the artists; a manifest's own `split:` wins
   validation: 0.12
   test: 0.12

@@ -15,6 +15,7 @@ _MISTAKE = 2
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(data.init)
 app.command("import")(data.import_)
+app.command()(data.generate)
 app.command()(data.build)
 app.command()(data.annotate)
 app.command()(report.inspect)

@@ -57,6 +57,29 @@ def build(
     build_dataset(manifests, out, settings)
 
 
+def generate(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the corpus goes.")],
+    manifests: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[MANIFEST]...", help="Corpora whose training stems to recombine."),
+    ] = None,
+    minutes: Annotated[float | None, typer.Option(help="Its whole length.")] = None,
+    seed: int | None = None,
+    workers: Workers = None,
+    params: ParamsFile = None,
+) -> None:
+    """Make labelled music: composed, or with manifests, recombined from their stems."""
+    stated = {"recombine" if manifests else "generate": {"minutes": minutes, "seed": seed}}
+    settings = project_params(params, cluster={"workers": workers}, **stated)
+    from f0forge_pipeline.corpus.manifest import find_manifests
+    from f0forge_pipeline.generation.corpus import write_composed, write_recombined
+
+    if manifests:
+        write_recombined(out, find_manifests(manifests), settings)
+    else:
+        write_composed(out, settings)
+
+
 def annotate(
     stem: Path,
     instrument: Annotated[str, typer.Option(metavar="NAME", help="Such as 'male singer'.")],
@@ -74,6 +97,8 @@ def annotate(
 def stage(
     name: Literal[
         "demo",
+        "generate",
+        "recombine",
         "catalog",
         "fonts",
         "weights",

@@ -11,12 +11,30 @@ from f0forge_pipeline.corpus.instruments import INSTRUMENTS
 from f0forge_pipeline.corpus.naming import instrument_name
 
 Recipe = Literal["best", "paper"]
+Style = Literal["band", "chorale", "ensemble", "piano", "guitar"]
 
 
 class DemoParams(Record):
     artists: int = Field(12, ge=3)
     seconds: float = Field(20, ge=4)
     seed: int = Field(0, ge=0)
+
+
+class RecombineParams(Record):
+    """``minutes`` is the whole length, and ``seconds`` that of a piece."""
+
+    minutes: float = Field(0, ge=0)
+    seconds: float = Field(16, ge=4, le=600)
+    seed: int = Field(0, ge=0)
+
+
+class GenerateParams(RecombineParams):
+    """``styles`` share the time by these weights. ``validation`` is the share that is held out."""
+
+    styles: dict[Style, PositiveFloat] = Field(
+        {"band": 4, "chorale": 3, "ensemble": 1.5, "piano": 0.75, "guitar": 0.75}, min_length=1
+    )
+    validation: float = Field(0.05, ge=0, le=1)
 
 
 class SplitParams(Record):
@@ -108,6 +126,8 @@ class BuildParams(Record):
     seed: int = Field(0, ge=0)
     manifests: tuple[Path, ...] = (Path("data_manifests"),)
     demo: DemoParams = DemoParams()
+    generate: GenerateParams = GenerateParams()
+    recombine: RecombineParams = RecombineParams()
     splits: SplitParams = SplitParams()
     weights: WeightParams = WeightParams()
     annotate: AnnotateParams = AnnotateParams()

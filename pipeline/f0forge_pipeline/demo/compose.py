@@ -1,15 +1,14 @@
 """Composes a short song for voice, bass, piano, guitar and drums."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from f0forge_pipeline.generation.backing import HAT, KICK, SNARE
+from f0forge_pipeline.generation.bars import Bar
 from f0forge_pipeline.labels.midi import without_overlaps
 from f0forge_pipeline.labels.types import Note
 from f0forge_pipeline.transcription.strums import Stroke, strum
 from f0forge_pipeline.transcription.voicings import ROOTS, Voicings
 
-_MAJOR = (0, 2, 4, 5, 7, 9, 11)
 _MINOR_DEGREES = (1, 2, 5)
 _PROGRESSIONS = ((0, 4, 5, 3), (5, 3, 0, 4), (0, 5, 1, 4), (0, 3, 4, 3), (1, 4, 0, 5), (0, 2, 3, 4))
 # Where notes start in a bar of four beats.
@@ -21,30 +20,7 @@ _RHYTHMS = (
     (0, 1, 1.5, 2.5, 3),
     (0, 0.5, 1, 2, 3, 3.5),
 )
-_KICK, _SNARE, _HAT = 36, 38, 42
 _RESTING = 0.15
-
-
-@dataclass(frozen=True)
-class _Bar:
-    start: float
-    beat: float
-    key: int
-    degree: int
-
-    def scale_note(self, step: int) -> int:
-        """The note that many scale steps above the key's lowest tonic."""
-        return self.key + 12 * (step // 7) + _MAJOR[step % 7]
-
-    def triad(self, lowest: int) -> list[int]:
-        """Root, third and fifth, each in the octave from ``lowest`` up."""
-        notes = (self.scale_note(self.degree + step) for step in (0, 2, 4))
-        return [lowest + (note - lowest) % 12 for note in notes]
-
-    def slots(self, rhythm: tuple[float, ...], held: float) -> list[tuple[float, float]]:
-        """The start and end of each note, which fills the share ``held`` of its time."""
-        times = self.start + self.beat * np.array([*rhythm, 4])
-        return [(t, t + held * gap) for t, gap in zip(times, np.diff(times), strict=False)]
 
 
 def compose(
@@ -54,9 +30,9 @@ def compose(
     beat, key = 60 / rng.uniform(76, 126), int(rng.integers(12))
     degrees = [d for i in rng.permutation(len(_PROGRESSIONS)) for d in _PROGRESSIONS[i]]
     n_bars = max(1, int((seconds - 0.6) / (4 * beat)))
-    bars = [_Bar(0.2 + 4 * beat * i, beat, key, degrees[i % len(degrees)]) for i in range(n_bars)]
+    bars = [Bar(0.2 + 4 * beat * i, beat, key, degrees[i % len(degrees)]) for i in range(n_bars)]
 
-    def playing() -> list[_Bar]:
+    def playing() -> list[Bar]:
         return [bar for bar in bars if rng.random() > _RESTING] or bars
 
     parts = {
@@ -73,9 +49,9 @@ def _rhythm(rng: np.random.Generator, busiest: int = len(_RHYTHMS)) -> tuple[flo
     return _RHYTHMS[rng.integers(busiest)]
 
 
-def _melody(bars: list[_Bar], centre: int, rng: np.random.Generator) -> list[Note]:
+def _melody(bars: list[Bar], centre: int, rng: np.random.Generator) -> list[Note]:
     """A walk on the scale that is drawn back to the middle of the voice."""
-    home = round((centre - bars[0].key) * 7 / 12)
+    home = bars[0].step_near(centre)
     notes, step = [], home
     for bar in bars:
         slots = bar.slots(_rhythm(rng), held=1)
@@ -85,7 +61,7 @@ def _melody(bars: list[_Bar], centre: int, rng: np.random.Generator) -> list[Not
     return notes
 
 
-def _bass(bars: list[_Bar], rng: np.random.Generator) -> list[Note]:
+def _bass(bars: list[Bar], rng: np.random.Generator) -> list[Note]:
     rhythm, lowest, notes = _rhythm(rng, 4), int(rng.integers(28, 38)), []
     for bar in bars:
         for count, (start, end) in enumerate(bar.slots(rhythm, held=0.9)):
@@ -94,7 +70,7 @@ def _bass(bars: list[_Bar], rng: np.random.Generator) -> list[Note]:
     return notes
 
 
-def _piano(bars: list[_Bar], rng: np.random.Generator) -> list[Note]:
+def _piano(bars: list[Bar], rng: np.random.Generator) -> list[Note]:
     """Block chords, or broken ones."""
     rhythm, lowest, notes = _rhythm(rng, 4), int(rng.integers(55, 70)), []
     for bar in bars:
@@ -109,7 +85,7 @@ def _piano(bars: list[_Bar], rng: np.random.Generator) -> list[Note]:
     return notes
 
 
-def _guitar(bars: list[_Bar], voicings: Voicings, rng: np.random.Generator) -> list[Note]:
+def _guitar(bars: list[Bar], voicings: Voicings, rng: np.random.Generator) -> list[Note]:
     rhythm, notes = _rhythm(rng, 4), []
     for bar in bars:
         quality = "min" if bar.degree in _MINOR_DEGREES else "maj"
@@ -119,8 +95,8 @@ def _guitar(bars: list[_Bar], voicings: Voicings, rng: np.random.Generator) -> l
     return notes
 
 
-def _drums(bars: list[_Bar], rng: np.random.Generator) -> list[Note]:
-    pattern = {_KICK: _rhythm(rng, 4), _SNARE: (1, 3), _HAT: tuple(np.arange(0, 4, 0.5))}
+def _drums(bars: list[Bar], rng: np.random.Generator) -> list[Note]:
+    pattern = {KICK: _rhythm(rng, 4), SNARE: (1, 3), HAT: tuple(np.arange(0, 4, 0.5))}
     return [
         Note(start, end, key, int(rng.integers(70, 110)))
         for bar in bars

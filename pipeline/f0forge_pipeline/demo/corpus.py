@@ -9,7 +9,7 @@ from f0forge_pipeline.audio.write import write_flac
 from f0forge_pipeline.config.params import DemoParams
 from f0forge_pipeline.corpus.manifest import Manifest, write_manifest
 from f0forge_pipeline.demo.compose import compose
-from f0forge_pipeline.demo.voice import sing
+from f0forge_pipeline.generation.voice import sing
 from f0forge_pipeline.grid import AUDIO_SR
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.midi import write_midi

@@ -4,9 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from f0forge_pipeline.files import write_text
+from f0forge_pipeline.files import replacing, write_text
 from f0forge_pipeline.grid import FRAME_SECONDS, frame_times
 from f0forge_pipeline.labels.types import Pitches
+
+_ROWS_AT_ONCE = 4096
 
 
 def write_csv(path: Path, hz: np.ndarray) -> None:
@@ -14,12 +16,16 @@ def write_csv(path: Path, hz: np.ndarray) -> None:
 
     ``hz`` is one line (frame,), written whole, or (frame, voice), written without its rests.
     """
-    rows = hz[:, None].tolist() if hz.ndim == 1 else [row[row > 0].tolist() for row in hz]
-    lines = (
-        ",".join([f"{time:.6f}", *(f"{value:.3f}" for value in row)]) + "\n"
-        for time, row in zip(frame_times(len(hz)).tolist(), rows, strict=True)
-    )
-    write_text(path, "".join(lines))
+    table = np.column_stack([frame_times(len(hz)), hz])
+    kept = (table > 0) | (hz.ndim == 1)
+    kept[:, 0] = True
+    rows = ["%.6f" + ",%.3f" * count + "\n" for count in range(table.shape[1])]
+    # One format call for each stretch of rows is several times faster than one for each value.
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
+        for start in range(0, len(table), _ROWS_AT_ONCE):
+            span = slice(start, start + _ROWS_AT_ONCE)
+            pattern = "".join([rows[count - 1] for count in kept[span].sum(axis=1).tolist()])
+            file.write(pattern % tuple(table[span][kept[span]].tolist()))
 
 
 def write_points(path: Path, pitches: Pitches) -> None:

@@ -57,18 +57,18 @@ def make_catalog(
     catalog = Catalog(
         credits=tuple(dict.fromkeys(m.credit for m in manifests if m.credit)),
         tracks=tuple(
-            track.model_copy(update={"split": splits[track.id], "stems": _with_roles(track)})
+            track.model_copy(update={"split": splits[track.id], "stems": with_roles(track)})
             for track in tracks
         ),
         fonts=tuple(fonts),
-        digests=_digests(sorted(set(files)), workspace.state / "digests.json", cluster),
+        digests=file_digests(sorted(set(files)), workspace, cluster),
         code=code,
     )
     write_json(workspace.root / FILE, catalog.model_dump(mode="json"))
     return catalog
 
 
-def _with_roles(track: Track) -> tuple[Stem, ...]:
+def with_roles(track: Track) -> tuple[Stem, ...]:
     """A track that states no role at all has not said that it lacks a melody and a bass."""
     states_any = any(stem.role for stem in track.stems)
     return tuple(
@@ -86,8 +86,9 @@ def read_catalog(root: Path) -> Catalog:
     return validate(Catalog, data, source=root / FILE)
 
 
-def _digests(files: list[Path], memory: Path, cluster: Cluster) -> dict[Path, str]:
+def file_digests(files: list[Path], workspace: Workspace, cluster: Cluster) -> dict[Path, str]:
     """A file is read again only when its size or one of its time stamps has changed."""
+    memory = workspace.state / "digests.json"
     try:
         known = read_json(memory)
     except InputError:

@@ -56,3 +56,9 @@ def read_bank(path: Path) -> list[Font]:
         Font(file=file, programs=bank.custom.get(name, bank.programs))
         for name, file in sorted(found.items())
     ]
+
+
+def general_midi_fonts(path: Path) -> list[Path]:
+    """The bank's fonts that have no programs of their own."""
+    custom = validate(_BankFile, read_yaml(path), source=path).custom
+    return [font.file for font in read_bank(path) if font.file.name not in custom]

@@ -1,7 +1,7 @@
 """Renders notes with FluidSynth: dry, mono, in floating point, and the same every time."""
 
 import ctypes
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from pathlib import Path
@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.grid import AUDIO_SR
+from f0forge_pipeline.grid import AUDIO_SR, FRAME_SECONDS
 from f0forge_pipeline.labels.midi import without_overlaps
 from f0forge_pipeline.labels.types import Note
 
 DRUM_BANK = 128
 
 _BEND_PER_CENT = 8192 / 200
+_BEND = -1  # in place of a velocity
 _MEDIUM_VELOCITY = 90
 _SETTINGS = {
     "synth.reverb.active": 0,
@@ -39,24 +40,32 @@ class Player:
     def __init__(self, preset: Preset, name: str) -> None:
         self.preset, self.name = preset, name
 
-    def render(self, notes: Iterable[Note], n_samples: int, *, cents: float = 0) -> np.ndarray:
-        """Exactly ``n_samples`` at AUDIO_SR, with every note tuned by ``cents``."""
-        events = []
+    def render(
+        self,
+        notes: Iterable[Note],
+        n_samples: int,
+        *,
+        cents: float | np.ndarray = 0,
+        sr: int = AUDIO_SR,
+    ) -> np.ndarray:
+        """Exactly ``n_samples``, tuned by ``cents``: one figure, or one for each frame."""
+        bends = np.rint(np.atleast_1d(cents) * _BEND_PER_CENT).astype(int)
+        changes = np.flatnonzero(np.diff(bends, prepend=0))
+        events = [(round((i - 0.5) * FRAME_SECONDS * sr), _BEND, int(bends[i])) for i in changes]
         for note in without_overlaps(notes):
             key = round(note.midi)
             # At one sample, note-offs sort first, so a repeated key is struck again.
-            events += [(round(note.start * AUDIO_SR), note.velocity, key)]
-            events += [(round(note.end * AUDIO_SR), 0, key)]
+            events += [(round(note.start * sr), note.velocity, key), (round(note.end * sr), 0, key)]
         stereo = np.zeros((2, n_samples), np.float32)
         # A new synthesiser has no voices or filter state left from another render.
-        with _synth(self.preset) as (synth, _):
-            synth.pitch_bend(0, round(cents * _BEND_PER_CENT))
-            done = 0
-            for sample, velocity, key in [*sorted(events), (n_samples, 0, 0)]:
-                sample = min(max(sample, 0), n_samples)
-                _write(synth, stereo, done, sample)
-                done = sample
-                synth.noteon(0, key, velocity)
+        with _synth(self.preset, sr) as (synth, _):
+            write, done = _writer(synth, stereo), 0
+            for sample, velocity, value in [*sorted(events), (n_samples, 0, 0)]:
+                write(done, done := min(max(sample, 0), n_samples))
+                if velocity == _BEND:
+                    synth.pitch_bend(0, value)
+                else:
+                    synth.noteon(0, value, velocity)
         return stereo.mean(axis=0)
 
     def keys_alone(self, keys: Sequence[int], *, held: int, n_samples: int) -> np.ndarray:
@@ -66,20 +75,22 @@ class Player:
             np.empty((2, n_samples), np.float32),
         )
         with _synth(self.preset) as (synth, _):
+            write = _writer(synth, stereo)
             for row, key in zip(out, keys, strict=True):
                 synth.noteon(0, key, _MEDIUM_VELOCITY)
-                _write(synth, stereo, 0, held)
+                write(0, held)
                 synth.noteoff(0, key)
-                _write(synth, stereo, held, n_samples)
+                write(held, n_samples)
                 row[:] = stereo.mean(axis=0)
                 synth.all_sounds_off(0)
-                _write(synth, stereo, 0, min(128, n_samples))  # empties the synthesiser's buffer
+                write(0, min(128, n_samples))  # empties the synthesiser's buffer
         return out
 
 
-def _write(synth: Any, stereo: np.ndarray, start: int, stop: int) -> None:
-    left, right = (channel.ctypes.data for channel in stereo)
-    _write_float()(synth.synth, stop - start, left, start, 1, right, start, 1)
+def _writer(synth: Any, stereo: np.ndarray) -> Callable[[int, int], None]:
+    """A function that renders the next samples into a span of ``stereo``."""
+    (left, right), write = (channel.ctypes.data for channel in stereo), _write_float()
+    return lambda start, stop: write(synth.synth, stop - start, left, start, 1, right, start, 1)
 
 
 @contextmanager
@@ -100,8 +111,8 @@ class AbsentPresetError(InputError):
 
 
 @contextmanager
-def _synth(preset: Preset) -> Iterator[tuple[Any, str]]:
-    synth = library().Synth(gain=0.5, samplerate=AUDIO_SR, channels=16, **_SETTINGS)
+def _synth(preset: Preset, sr: int = AUDIO_SR) -> Iterator[tuple[Any, str]]:
+    synth = library().Synth(gain=0.5, samplerate=sr, channels=16, **_SETTINGS)
     try:
         font = synth.sfload(str(preset.font))
         if font < 0:

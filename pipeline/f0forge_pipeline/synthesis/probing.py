@@ -1,5 +1,6 @@
 """Measures what a preset really sounds, key by key: its pitch, its decay and its release."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,19 +32,19 @@ class Ring(NamedTuple):
     release: float
 
 
-def key_tones(player: Player) -> np.ndarray:
-    """(key, sample): the start of each of KEYS, less its attack."""
+def key_tones(player: Player, keys: Sequence[int] = KEYS) -> np.ndarray:
+    """(key, sample): the start of each key, less its attack."""
     start, end = (round(seconds * AUDIO_SR) for seconds in _TONE_SECONDS)
-    return player.keys_alone(KEYS, held=end, n_samples=end)[:, start:]
+    return player.keys_alone(keys, held=end, n_samples=end)[:, start:]
 
 
-def pitch_errors(tones: np.ndarray) -> dict[int, float]:
+def pitch_errors(tones: np.ndarray, keys: Sequence[int] = KEYS) -> dict[int, float]:
     """For each key that sounds at all, how many semitones off it is."""
     levels = tones.std(axis=1)
     if not (heard := levels > SILENT_PEAK).any():
         return {}
     heard &= levels > np.median(levels[heard]) * 10 ** (_QUIETEST_KEY_DB / 20)
-    sounding = zip(np.array(KEYS)[heard].tolist(), tones[heard], strict=True)
+    sounding = zip(np.array(keys)[heard].tolist(), tones[heard], strict=True)
     return {key: float(hz_to_midi(_pitch(tone))) - key for key, tone in sounding}
 
 

@@ -1,0 +1,60 @@
+"""Mixes parts, each with its own level and tone, in one room, and gives the mix its labels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from f0forge_pipeline.corpus.manifest import Stem
+from f0forge_pipeline.dsp.levels import frame_power, is_silent
+from f0forge_pipeline.generation.expression import wander
+from f0forge_pipeline.generation.parts import Part
+from f0forge_pipeline.grid import HOP, SR, frame_count
+from f0forge_pipeline.labels.rules import task_label
+from f0forge_pipeline.labels.types import Label
+from f0forge_pipeline.names import TASKS, Task
+
+_LEVEL_SPREAD_DB = 2.5
+_RMS = 0.06
+_DRY_ROOMS = 0.25
+_LONGEST_TAIL = SR
+
+
+def mix_parts(parts: Sequence[Part], n_samples: int, rng: np.random.Generator) -> np.ndarray:
+    size = scipy.fft.next_fast_len(n_samples + _LONGEST_TAIL, real=True)
+    place = (12 * np.log2(np.maximum(scipy.fft.rfftfreq(size, 1 / SR), 20) / 20) * 8).astype(int)
+    total = np.zeros(len(place), np.complex64)
+    for part in parts:
+        if not is_silent(part.y):
+            power = frame_power(part.y, hop=16 * HOP)
+            loudness = np.sqrt(power[power > power.max() / 100].mean())
+            db = part.level + rng.normal(0, _LEVEL_SPREAD_DB)
+            tone = db + rng.uniform(0, 3) * wander(place[-1] + 1, 60, rng)
+            gains = (10 ** (tone / 20) / loudness).astype(np.float32)
+            total += scipy.fft.rfft(part.y, size) * gains[place]
+    if rng.random() > _DRY_ROOMS:
+        total *= scipy.fft.rfft(_room(rng), size)
+    y = scipy.fft.irfft(total, size)[:n_samples]
+    return y * (_RMS / max(float(y.std()), 1e-9))
+
+
+def _room(rng: np.random.Generator) -> np.ndarray:
+    """An impulse response: the direct sound, then noise that dies away and grows duller."""
+    seconds = np.arange(_LONGEST_TAIL) / SR
+    noise = rng.standard_normal(_LONGEST_TAIL)
+    dull = scipy.signal.lfilter([0.3], [1, -0.8], noise)
+    reverberation = rng.uniform(0.15, 1.5)
+    tail = (dull + noise * np.exp(-8 * seconds) / 2) * 10 ** (-3 * seconds / reverberation)
+    tail[: int(rng.uniform(0.002, 0.02) * SR)] = 0
+    tail *= 10 ** (rng.uniform(-22, -7) / 20) / np.linalg.norm(tail)
+    tail[0] = 1
+    return tail.astype(np.float32)
+
+
+def mix_labels(parts: Sequence[Part], n_samples: int) -> dict[Task, Label]:
+    stems = [
+        Stem(id=str(number), file=(".",), instrument=part.instrument, role=part.role)  # type: ignore[arg-type]
+        for number, part in enumerate(parts)
+    ]
+    labels = {stem.id: part.label for stem, part in zip(stems, parts, strict=True)}
+    return {task: task_label(task, stems, labels, frame_count(n_samples, sr=SR)) for task in TASKS}

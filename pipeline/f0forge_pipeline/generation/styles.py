@@ -1,0 +1,170 @@
+"""The kinds of music that are composed, and who plays in each."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from f0forge_pipeline.config.params import Style
+from f0forge_pipeline.generation import backing, lines
+from f0forge_pipeline.generation.bars import Bar, draw_bars
+from f0forge_pipeline.generation.lines import Range
+from f0forge_pipeline.generation.parts import Part, Role
+from f0forge_pipeline.generation.players import Sound, Studio
+from f0forge_pipeline.grid import SR
+from f0forge_pipeline.transcription.voicings import Voicings
+
+_STRINGS = (
+    Sound("violin", (40,), (55, 93), 1),
+    Sound("viola", (41,), (48, 84), 1),
+    Sound("cello", (42,), (36, 74), 0.9),
+    Sound("double bass", (43,), (28, 57), 0.5),
+)
+_WINDS = (
+    Sound("flute", (73, 74), (60, 93), 0.5),
+    Sound("oboe", (68,), (58, 88), 0.5),
+    Sound("clarinet", (71,), (50, 88), 0.25),
+    Sound("bassoon", (70,), (34, 70), 0.25),
+    Sound("soprano saxophone", (64,), (56, 86), 0.7),
+    Sound("alto saxophone", (65,), (49, 81), 0.7),
+    Sound("tenor saxophone", (66,), (44, 75), 0.7),
+    Sound("baritone saxophone", (67,), (36, 68), 0.5),
+    Sound("trumpet", (56, 59), (54, 84), 0.6),
+    Sound("french horn", (60,), (41, 74), 0.25),
+    Sound("trombone", (57,), (40, 70), 0.6),
+    Sound("tuba", (58,), (29, 57), 0.25),
+)
+_PIANO = Sound("piano", (0, 0, 1), (24, 96))
+_GUITARS = (
+    Sound("acoustic guitar", (24, 25), (40, 84)),
+    Sound("clean electric guitar", (26, 27), (40, 84)),
+    Sound("distorted electric guitar", (27, 29, 30), (40, 84)),
+)
+_KEYBOARDS = (
+    _PIANO,
+    _PIANO,
+    Sound("electric piano", (4, 5), (36, 90)),
+    Sound("harp", (46,), (36, 90)),
+)
+_PADS = (
+    Sound("string section", (48, 50), (40, 90)),
+    Sound("brass section", (61, 62), (46, 82)),
+    Sound("accordion", (21,), (46, 86)),
+)
+_BASSES = (
+    *[Sound("electric bass", (33, 34, 35, 36), (28, 60), 0.15, plucked=True)] * 3,
+    Sound("double bass", (32,), (28, 60), 0.3, plucked=True),
+    Sound("synth bass", (38, 39), (28, 60), 0.05),
+)
+_LEADS = (
+    *(sound for sound in (*_STRINGS, *_WINDS) if sound.span[0] >= 40),
+    *(guitar._replace(span=(50, 86), freedom=0.6, plucked=True) for guitar in _GUITARS),
+    _PIANO._replace(span=(55, 91)),
+    Sound("harmonica", (22,), (55, 86), 0.7),
+    Sound("synthesizer", (80, 81), (53, 88), 0.3),
+    *[Sound("singer", (), (47, 76))] * 2,
+)
+# From the lowest voice up.
+_REGISTERS = ((38, 60), (48, 69), (54, 75), (60, 84))
+
+T = TypeVar("T")
+
+
+def _any(choices: Sequence[T], studio: Studio) -> T:
+    return choices[studio.rng.integers(len(choices))]
+
+
+def band_bars(studio: Studio, key: int | None = None) -> list[Bar]:
+    return draw_bars(studio.n_samples / SR, studio.rng, tempo=(65, 165), key=key)
+
+
+def lead(studio: Studio, bars: Sequence[Bar]) -> Part:
+    sound = _any(_LEADS, studio)
+    return studio.line(lines.tune(bars, sound.span, studio.rng), sound, "melody")
+
+
+def bass(studio: Studio, bars: Sequence[Bar]) -> Part:
+    return studio.line(lines.bass_line(bars, studio.rng), _any(_BASSES, studio), "bass", -2)
+
+
+def drums(studio: Studio, bars: Sequence[Bar]) -> Part:
+    return studio.drums(backing.drums(bars, studio.rng), -4)
+
+
+def harmony(studio: Studio, bars: Sequence[Bar], voicings: Voicings) -> list[Part]:
+    """One to three of a guitar, a keyboard and a pad."""
+    rng, parts = studio.rng, []
+    for kind in rng.choice(3, _any((1, 1, 2, 2, 3), studio), p=(0.45, 0.37, 0.18)):
+        low = int(rng.integers(46, 64))
+        if kind == 0:
+            sound = _any(_GUITARS, studio)
+            power = sound.instrument.startswith("distorted")
+            notes = backing.guitar(bars, voicings, rng, power=power)
+        elif kind == 1:
+            sound, broken = _any(_KEYBOARDS, studio), rng.random() < 0.4
+            density = rng.uniform(0.1, 0.4) + 0.3 * broken
+            notes = backing.chords(bars, rng, low=low, density=density, broken=broken)
+        else:
+            sound, notes = _any(_PADS, studio), backing.chords(bars, rng, low=low, density=0)
+        parts.append(studio.chords(notes, sound, None, -5 - len(parts)))
+    return parts
+
+
+def _band(studio: Studio, voicings: Voicings) -> list[Part]:
+    bars = band_bars(studio)
+    optional = ((lead, 0.9), (bass, 0.9), (drums, 0.8))
+    parts = [play(studio, bars) for play, odds in optional if studio.rng.random() < odds]
+    return parts + harmony(studio, bars, voicings)
+
+
+def _seats(studio: Studio) -> list[tuple[Sound, Range, Role]]:
+    """Two to four players from the lowest up: strings, winds or both."""
+    pool = _any((_STRINGS, _WINDS, _STRINGS + _WINDS, _STRINGS + _WINDS), studio)
+    chosen = sorted(studio.rng.permutation(4)[: _any((2, 3, 4, 4, 4, 4), studio)])
+    seats: list[tuple[Sound, Range, Role]] = []
+    for number in chosen:
+        low, high = (note + int(studio.rng.integers(-3, 3)) for note in _REGISTERS[number])
+        sound = _any([s for s in pool if s.span[0] <= low + 4 and s.span[1] >= high - 4], studio)
+        role: Role = "melody" if number == chosen[-1] else "bass" if number == 0 else None
+        seats.append((sound, (max(low, sound.span[0]), min(high, sound.span[1])), role))
+    return seats
+
+
+def _chorale(studio: Studio, _: Voicings) -> list[Part]:
+    seats = _seats(studio)
+    bars = draw_bars(studio.n_samples / SR, studio.rng, tempo=(50, 120), beats=1)
+    voices = lines.chorale(bars, [span for _, span, _ in seats], studio.rng)
+    return [
+        studio.line(notes, sound, role)
+        for notes, (sound, _, role) in zip(voices, seats, strict=True)
+    ]
+
+
+def _ensemble(studio: Studio, _: Voicings) -> list[Part]:
+    """Lines that go their own ways, at times with a piano."""
+    bars, rng = draw_bars(studio.n_samples / SR, studio.rng, tempo=(50, 115)), studio.rng
+    parts = [
+        studio.line(lines.tune(bars, span, rng, resting=0.08), sound, role, 2 * (role == "melody"))
+        for sound, span, role in _seats(studio)
+    ]
+    if rng.random() < 0.25:
+        notes = backing.chords(bars, rng, low=int(rng.integers(43, 60)), density=0.3)
+        parts.append(studio.chords(notes, _PIANO, None, -2))
+    return parts
+
+
+def _piano(studio: Studio, _: Voicings) -> list[Part]:
+    bars = draw_bars(studio.n_samples / SR, studio.rng, tempo=(70, 160))
+    return [studio.chords(backing.two_hands(bars, studio.rng), _PIANO, "unknown")]
+
+
+def _guitar(studio: Studio, voicings: Voicings) -> list[Part]:
+    notes = backing.guitar(band_bars(studio), voicings, studio.rng, power=False)
+    return [studio.chords(notes, _any(_GUITARS[:2], studio), "unknown")]
+
+
+STYLES: dict[Style, Callable[[Studio, Voicings], list[Part]]] = {
+    "band": _band,
+    "chorale": _chorale,
+    "ensemble": _ensemble,
+    "piano": _piano,
+    "guitar": _guitar,
+}

@@ -1,0 +1,54 @@
+"""Writes the manifests that the shipped model is trained and tested on.
+
+python prepare.py DATA OUT, where DATA holds the folders medleydb, mir1k, maps, bach10 and mirex05.
+"""
+
+import sys
+from pathlib import Path
+
+from f0forge_pipeline.corpus.importing import write_imported
+from f0forge_pipeline.corpus.manifest import Track, read_manifest, write_manifest
+from f0forge_pipeline.labels.source import LabelFile
+
+# Each corpus's validation and test tracks or artists.
+HELD_OUT = {
+    "medleydb": (["MusicDelta_Rockabilly"], ["MusicDelta_Hendrix", "MusicDelta_Reggae"]),
+    "mir1k": (["titon"], ["khair"]),
+    "maps": (["AkPnBsdf"], ["ENSTDkAm", "ENSTDkCl"]),
+    "bach10": ([], []),
+    "mirex05": ([], []),
+}
+
+
+def karaoke_mix(track: Track) -> Track:
+    """The clip alone: remixes of its bare voice would cost time and teach little."""
+    voice = track.stems[-1]
+    labels = {"melody": voice.labels, "vocal": voice.labels}
+    return track.model_copy(update={"mix": voice.file[0], "labels": labels, "stems": ()})
+
+
+def with_bass_reference(track: Track, corpus: Path) -> Track:
+    """The bass is scored against MedleyDB's own pYIN of its stem, not against our labels."""
+    (stem,) = (stem for stem in track.stems if stem.role == "bass")
+    (file,) = corpus.rglob(f"{track.id}_STEM_{stem.id[1:]}_vamp_pyin*.csv")
+    return track.model_copy(update={"reference": track.reference | {"bass": LabelFile(file=file)}})
+
+
+def main(data: Path, out: Path) -> None:
+    for name, (validate, test) in HELD_OUT.items():
+        stems = out / "imported" / f"{name}.yaml"
+        write_imported(data / name, stems, validate=validate, test=test, paper_split=False)
+        manifest = read_manifest(stems)
+        tracks = manifest.tracks
+        if name == "mir1k":
+            tracks = tuple(map(karaoke_mix, tracks))
+        if name == "medleydb":
+            tracks = tuple(with_bass_reference(track, data / name) for track in tracks)
+        for folder, splits in (("training", ("train", "validate")), ("test", ("test",))):
+            if kept := tuple(track for track in tracks if track.split in splits):
+                part = manifest.model_copy(update={"tracks": kept})
+                write_manifest(out / folder / f"{name}.yaml", part, root=data / name)
+
+
+if __name__ == "__main__":
+    main(*(Path(word).absolute() for word in sys.argv[1:]))
