@@ -62,14 +62,26 @@ shards:
   backend: fast # or librosa, the slow reference
   harmonics: [1, 2, 3, 4, 5]
 
+contours: # for `f0forge contours --params params.yaml`
+  tracker: {harmonics: 5, gain: 0.002, least_amplitude: 0.003, most_error: 7, least_seconds: 0.06}
+  seeds: {smoothing: 12, rise: 0.05, wait: 8, threshold: 0, most_peaks: 8}
+  merge: true
+
 cluster: # where the work runs: changing this rebuilds nothing
   workers: # one for each core
   scheduler: # tcp://host:8786 joins a running Dask cluster
   slurm: # {interface: ib0, cores: 8, memory: 16GB, walltime: "04:00:00"} starts one
 
 train:
-  model: compact # or paper
+  model: compact # or sextet, paper, deep-salience, dnn, 2lr, vgg, resnet18, resnet34
   tasks: # any of [multif0, melody, bass, vocal, piano, guitar]
+  width: # scales the numbers of channels; 1 is the paper's size
+  unet: # true puts a U-Net in front
+  harmonics: # of the HCQT; by default, the model's own or the shards'
+  start: # a run, .h5 weights or `shipped`, to fine-tune; leave `model` blank then
+  mixes: # any of [orig, rmx, rmx-p, rmx-pg]
+  balance: # tasks or time
+  augment: # true or false
   seed: 0
   precision: float32 # or mixed_float16, mixed_bfloat16
   epochs:
@@ -78,5 +90,6 @@ train:
   batch_size: # for each device
   patch_frames:
   learning_rate:
-  schedule: # cosine or plateau
+  schedule: # cosine, plateau or constant
+  optimizer: # adam, muon or sgd
   patience:

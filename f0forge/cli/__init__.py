@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from f0forge.cli import data, models, report
+from f0forge.cli import contours, data, experiments, models, report
 from f0forge_pipeline.allocator import reuse_freed_memory
 from f0forge_pipeline.errors import InputError
 
@@ -22,6 +22,9 @@ app.command()(report.inspect)
 app.command()(models.train)
 app.command()(models.evaluate)
 app.command()(models.predict)
+app.command()(experiments.experiment)
+app.command()(contours.contours)
+app.command()(contours.sweep)
 app.command()(data.stage)
 
 

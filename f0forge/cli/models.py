@@ -1,23 +1,41 @@
 """The commands that train and use models."""
 
-import signal
 from pathlib import Path
-from typing import Annotated, Literal, cast
+from typing import Annotated, cast
 
 import typer
 
-from f0forge.cli.options import ModelPath, ParamsFile, TaskNames, project_params
+from f0forge.cli.options import ModelPath, ParamsFile, TaskNames, project_params, stop_for_sigterm
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.names import Split, Task
+
+_Threshold = Annotated[float | None, typer.Option(help="In place of the model's own, 0 to 1.")]
+_Polyphony = Annotated[int | None, typer.Option(metavar="N", help="The most pitches in a frame.")]
+_Refine = Annotated[
+    bool, typer.Option("--refine", help="Refine single lines on a harmonic-sum salience.")
+]
+_RefineBins = Annotated[
+    int, typer.Option(metavar="K", min=1, help="How far --refine searches, in tens of cents.")
+]
 
 
 def train(
     dataset: Annotated[Path, typer.Argument(metavar="DIR", help="A build's folder.")],
     out: Annotated[Path, typer.Option(metavar="RUN", help="The run's folder.")],
     model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="compact (the default) or paper.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="compact (the default), sextet, paper, deep-salience, dnn, 2lr, vgg, resnet18 or resnet34.",
+        ),
     ] = None,
     task: TaskNames = None,
+    width: Annotated[float | None, typer.Option(help="Scales the numbers of channels.")] = None,
+    unet: Annotated[bool | None, typer.Option(help="Put a U-Net in front of the model.")] = None,
+    start: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="RUN", help="Fine-tune a run, .h5 weights, or `shipped`."),
+    ] = None,
     epochs: Annotated[int | None, typer.Option(help="The most epochs to train for.")] = None,
     seed: int | None = None,
     precision: Annotated[
@@ -29,14 +47,20 @@ def train(
     params: ParamsFile = None,
 ) -> None:
     """Train a model, or resume its training."""
-    stated = {"model": model, "tasks": task, "epochs": epochs, "seed": seed, "precision": precision}
+    stated: dict[str, object] = {
+        "model": model,
+        "tasks": task,
+        "epochs": epochs,
+        "seed": seed,
+        "precision": precision,
+    }
+    stated |= {"width": width, "unet": unet, "start": start}
     settings = project_params(params, train=stated).train
     from f0forge_pipeline.dataset.reader import Dataset
     from f0forge_training.train import train as train_model
 
     if not train_model(Dataset(dataset), out, settings, restart=restart):
-        typer.echo(f"Stopped, with a checkpoint in {out}. The same command resumes.", err=True)
-        raise typer.Exit(128 + signal.SIGTERM)
+        stop_for_sigterm(out)
 
 
 def evaluate(
@@ -50,21 +74,45 @@ def evaluate(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write every measure, and a plot.")
     ] = None,
+    task: TaskNames = None,
+    threshold: _Threshold = None,
+    max_polyphony: _Polyphony = None,
+    refine: _Refine = False,
+    refine_bins: _RefineBins = 25,
+    sweep: Annotated[
+        bool, typer.Option("--sweep", help="Also score every threshold from 0.05 to 0.9.")
+    ] = False,
 ) -> None:
-    """Score a model for each track and in the mean."""
+    """Score a model, by default the shipped one, for each track and in the mean."""
     from rich.console import Console
 
     from f0forge_training.evaluation.evaluate import score_recordings
     from f0forge_training.evaluation.recordings import gather_recordings
     from f0forge_training.evaluation.report import tables, write_report
+    from f0forge_training.evaluation.sweep import describe, mean_curves, write_sweep
+    from f0forge_training.evaluation.thresholds import CANDIDATES
     from f0forge_training.inference.model import load_model
+    from f0forge_training.inference.predict import Decoding, select_tasks
 
-    loaded = load_model(model)
-    rows, failures = score_recordings(loaded, gather_recordings(sources, split))
+    decoding, loaded = (
+        Decoding(threshold, max_polyphony, refine * refine_bins),
+        load_model(model, task),
+    )
+    rows, failures = score_recordings(
+        loaded,
+        gather_recordings(sources, split),
+        tasks=select_tasks(loaded, cast(list[Task], task)),
+        decoding=decoding,
+        sweep=CANDIDATES.tolist() if sweep else (),
+    )
     for table in tables(rows):
         Console().print(table, "")
     if out and rows:
         write_report(out, rows)
+    if sweep and rows:
+        typer.echo(describe(curves := mean_curves(rows)))
+        if out:
+            write_sweep(out, curves, loaded.card.thresholds)
     if failures or not rows:
         raise InputError("\n".join(failures) or "No track has labels for this model's tasks.")
 
@@ -74,10 +122,27 @@ def predict(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the estimates go.")],
     model: ModelPath = None,
     task: TaskNames = None,
-    form: Annotated[Literal["csv", "jams", "midi"], typer.Option("--format")] = "csv",
+    form: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help="csv (the default), jams, midi or salience. Repeatable.",
+        ),
+    ] = None,
+    threshold: _Threshold = None,
+    max_polyphony: _Polyphony = None,
+    refine: _Refine = False,
+    refine_bins: _RefineBins = 25,
 ) -> None:
-    """Estimate the pitches in recordings."""
+    """Estimate the pitches in recordings, by default with the shipped model."""
     from f0forge_training.inference.batch import predict_files
     from f0forge_training.inference.model import load_model
+    from f0forge_training.inference.predict import Decoding
 
-    predict_files(audio, out, load_model(model), cast(list[Task], task), form)
+    decoding, tasks = (
+        Decoding(threshold, max_polyphony, refine * refine_bins),
+        cast(list[Task], task),
+    )
+    loaded = load_model(model, task)
+    predict_files(audio, out, loaded, tasks=tasks, forms=form or ["csv"], decoding=decoding)

@@ -1,9 +1,10 @@
 """Reading text as people save it, and writing files that are never seen half done."""
 
 import codecs
+import csv
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from filelock import FileLock, Timeout
 
 from f0forge_pipeline.errors import InputError
 
+_FORMULA_STARTS = ("=", "+", "-", "@")
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -102,6 +104,16 @@ def write_text(path: Path, text: str) -> None:
 
 def write_json(path: Path, data: object) -> None:
     write_text(path, json.dumps(data, indent=1, allow_nan=False) + "\n")
+
+
+def write_table(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    """As CSV, in which no text can pass for a spreadsheet's formula."""
+
+    def as_text(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(map(as_text, row) for row in rows)
 
 
 def visible_files(folder: Path) -> list[Path]:

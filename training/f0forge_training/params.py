@@ -1,22 +1,36 @@
 """The parameters of training. Those left out take the model's own defaults."""
 
+from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
-from f0forge_pipeline.config.params import BuildParams
+from f0forge_pipeline.config.params import BuildParams, Harmonics
 from f0forge_pipeline.config.schema import Record, suggest
-from f0forge_pipeline.names import Task
+from f0forge_pipeline.dataset.sampling import Balance
+from f0forge_pipeline.names import Mix, Task
 from f0forge_training.models import MODELS
 
 Precision = Literal["float32", "mixed_float16", "mixed_bfloat16"]
+Schedule = Literal["cosine", "plateau", "constant"]
+Optimizer = Literal["adam", "muon", "sgd"]
 
 
 class TrainParams(Record):
-    """``batch_size`` is for each device. ``patience`` is the stale epochs that stop a run."""
+    """``batch_size`` is for each device. ``patience`` is the stale epochs that stop a run.
+
+    ``start`` is a model to fine-tune, which also decides the network.
+    """
 
     model: str = "compact"
     tasks: tuple[Task, ...] | None = Field(None, min_length=1)
+    width: float | None = Field(None, gt=0, le=16)
+    unet: bool | None = None
+    harmonics: Harmonics | None = None
+    start: Path | None = None
+    mixes: tuple[Mix, ...] | None = Field(None, min_length=1)
+    balance: Balance | None = None
+    augment: bool | None = None
     seed: int = Field(0, ge=0)
     precision: Precision = "float32"
     epochs: PositiveInt | None = None
@@ -25,7 +39,8 @@ class TrainParams(Record):
     batch_size: PositiveInt | None = None
     patch_frames: int | None = Field(None, gt=0, multiple_of=2)
     learning_rate: PositiveFloat | None = None
-    schedule: Literal["cosine", "plateau"] | None = None
+    schedule: Schedule | None = None
+    optimizer: Optimizer | None = None
     patience: PositiveInt | None = None
 
     @field_validator("model")

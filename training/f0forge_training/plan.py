@@ -1,29 +1,39 @@
 """The plan of a training: every setting decided, and checked against the dataset."""
 
 import logging
-from typing import Literal
+from typing import Any, NamedTuple
 
-from f0forge_pipeline.config.schema import Record
 from f0forge_pipeline.dataset.reader import Dataset
+from f0forge_pipeline.dataset.sampling import Balance
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.names import TASKS, Split, Task
+from f0forge_pipeline.names import MIXES, TASKS, Mix, Split, Task
 from f0forge_pipeline.runner.fingerprint import fingerprint
-from f0forge_training.models import MODELS
-from f0forge_training.params import Precision, TrainParams
+from f0forge_training.models import MODELS, Design
+from f0forge_training.params import Optimizer, Precision, Schedule, TrainParams
 
 log = logging.getLogger(__name__)
 
 # A run may be resumed with other values of these.
 _ADJUSTABLE = {"epochs", "patience"}
+_FINE_TUNING_RATE = 0.2  # of the model's own
 
 
-class Plan(Record):
-    """``data`` is a digest of the training and validation shards."""
+class Origin(NamedTuple):
+    """The model that a fine-tuning starts from."""
 
-    model: str
-    tasks: tuple[Task, ...]
-    harmonics: tuple[float, ...]
+    design: Design
+    digest: str
+
+
+class Plan(Design):
+    """``data`` is a digest of the training and validation shards, and ``start`` of the origin."""
+
     data: str
+    start: str = ""
+    mixes: tuple[Mix, ...] = MIXES
+    balance: Balance = "tasks"
+    augment: bool = False
+    optimizer: Optimizer = "adam"
     seed: int
     precision: Precision
     epochs: int
@@ -32,7 +42,7 @@ class Plan(Record):
     batch_size: int
     patch_frames: int
     learning_rate: float
-    schedule: Literal["cosine", "plateau"]
+    schedule: Schedule
     patience: int
 
     def differences(self, earlier: "Plan", *, exact: bool) -> list[str]:
@@ -42,9 +52,9 @@ class Plan(Record):
         return [name for name in changed if exact or name not in _ADJUSTABLE]
 
 
-def make_plan(dataset: Dataset, params: TrainParams) -> Plan:
-    spec = MODELS[params.model]
-    tasks = tuple(task for task in TASKS if task in (params.tasks or spec.tasks))
+def make_plan(dataset: Dataset, params: TrainParams, origin: Origin | None = None) -> Plan:
+    design = _inherited(origin.design, params) if origin else _design(dataset, params)
+    dataset, tasks = dataset.of_mixes(params.mixes or MIXES), design.tasks
     for split in ("train", "validate"):
         _require_labels(dataset, split, tasks)
     examples = dataset.examples("train")
@@ -61,9 +71,43 @@ def make_plan(dataset: Dataset, params: TrainParams) -> Plan:
         for example in dataset.examples()
         if example.split != "test"
     }
-    facts = {"tasks": tasks, "harmonics": dataset.harmonics, "data": fingerprint(used, {})}
-    stated = params.model_dump(exclude_none=True)
-    return Plan.model_validate({"batch_size": len(tasks)} | spec.defaults | stated | facts)
+    defaults = {"batch_size": len(tasks)} | design.spec.defaults
+    defaults["learning_rate"] *= _FINE_TUNING_RATE if origin else 1
+    facts: dict[str, Any] = {name: getattr(design, name) for name in Design.model_fields}
+    facts |= {"data": fingerprint(used, {}), "start": origin.digest if origin else ""}
+    facts |= {"patch_frames": _patch_frames(design, params.patch_frames)}
+    return Plan.model_validate(defaults | params.model_dump(exclude_none=True) | facts)
+
+
+def _design(dataset: Dataset, params: TrainParams) -> Design:
+    spec = MODELS[params.model]
+    tasks = tuple(task for task in TASKS if task in (params.tasks or spec.tasks))
+    if not set(tasks) <= set(spec.possible_tasks):
+        raise InputError(f"{params.model} can only learn {', '.join(spec.possible_tasks)}.")
+    if params.harmonics and spec.features and spec.features.kind != "hcqt":
+        raise InputError(f"{params.model} does not read an HCQT, so `harmonics` does not apply.")
+    harmonics = params.harmonics or (spec.features or dataset).harmonics
+    if params.unet and spec.window and spec.window % 8:
+        raise InputError(f"A U-Net does not fit in front of {params.model}.")
+    sizes = params.model_dump(include={"width", "unet"})
+    return Design(model=params.model, tasks=tasks, harmonics=harmonics, **sizes)
+
+
+def _inherited(design: Design, params: TrainParams) -> Design:
+    for name in sorted(params.model_fields_set & Design.model_fields.keys()):
+        stated, own = getattr(params, name), getattr(design, name)
+        if set(stated) != set(own) if name == "tasks" else stated != own:
+            raise InputError(
+                f"{params.start}: its `{name}` is {own}, which fine-tuning keeps, not {stated}. "
+                "Leave that setting blank."
+            )
+    return design
+
+
+def _patch_frames(design: Design, stated: int | None) -> int:
+    """Rounded up to what the network can take."""
+    frames = design.spec.window or stated or design.spec.defaults["patch_frames"]
+    return -(-frames // design.stride) * design.stride
 
 
 def _require_labels(dataset: Dataset, split: Split, tasks: tuple[Task, ...]) -> None:

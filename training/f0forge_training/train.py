@@ -16,6 +16,7 @@ from f0forge_training.checkpoint import Checkpoint, load_checkpoint
 from f0forge_training.fitting.topology import find_topology
 from f0forge_training.params import TrainParams
 from f0forge_training.plan import Plan, make_plan
+from f0forge_training.starting import find_start
 
 log = logging.getLogger(__name__)
 
@@ -28,15 +29,19 @@ def train(dataset: Dataset, run: Path, params: TrainParams, *, restart: bool = F
     """
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ["KERAS_BACKEND"] = "tensorflow"
-    plan, topology = make_plan(dataset, params), find_topology(os.environ)
+    start, topology = find_start(params), find_topology(os.environ)
+    plan = make_plan(dataset, params, start.origin if start else None)
     checkpoint = _starting_point(run, plan, restart=restart, is_chief=topology.is_chief)
+    if start and not checkpoint.weights:
+        checkpoint.weights = start.weights
+    dataset = dataset.of_mixes(plan.mixes).with_features(plan.features)
     with _only_writer(run, topology.is_chief), _stop_request() as stop:
         from f0forge_training.fitting.export import export
         from f0forge_training.fitting.loop import fit
 
         finished = fit(checkpoint, dataset, run, topology, stop)
         if finished and topology.is_chief:
-            export(checkpoint, dataset, run)
+            export(checkpoint, dataset, run, start.card if start else None)
     return finished
 
 

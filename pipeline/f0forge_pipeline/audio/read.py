@@ -102,7 +102,8 @@ def _downmix(
     native_sr: int, blocks: Blocks, sr: int, signs: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mono at ``sr``, and the covariance of the channels."""
-    pieces, n_samples, covariance = [], 0, np.zeros((1, 1))
+    # A bytearray grows in place, where joining pieces would hold a long file twice.
+    samples, n_samples, covariance = bytearray(), 0, np.zeros((1, 1))
     resampler = None
     for block in blocks:
         if resampler is None and native_sr != sr:
@@ -110,12 +111,13 @@ def _downmix(
         covariance = covariance + block.T @ block
         weights = np.ones(block.shape[1]) if signs is None else signs
         mono = np.dot(block, (weights / len(weights)).astype(np.float32))
-        pieces.append(resampler.resample_chunk(mono) if resampler else mono)
+        samples += (resampler.resample_chunk(mono) if resampler else mono).tobytes()
         n_samples += len(block)
     if resampler:
-        pieces.append(resampler.resample_chunk(np.zeros(0, np.float32), last=True))
+        samples += resampler.resample_chunk(np.zeros(0, np.float32), last=True).tobytes()
     # Rounding down keeps the frame count the same at every rate.
-    return fit_length(np.concatenate(pieces), max(1, n_samples * sr // native_sr)), covariance
+    length = max(1, n_samples * sr // native_sr)
+    return fit_length(np.frombuffer(samples, np.float32), length), covariance
 
 
 @contextmanager

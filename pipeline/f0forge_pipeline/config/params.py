@@ -11,6 +11,7 @@ from f0forge_pipeline.corpus.instruments import INSTRUMENTS
 from f0forge_pipeline.corpus.naming import instrument_name
 
 Recipe = Literal["best", "paper"]
+Harmonics = Annotated[tuple[Annotated[float, Field(ge=0.125)], ...], Field(min_length=1)]
 Style = Literal["band", "chorale", "ensemble", "piano", "guitar"]
 
 
@@ -98,7 +99,38 @@ class AuditParams(Record):
 
 class ShardParams(Record):
     backend: Literal["fast", "librosa"] = "fast"
-    harmonics: tuple[PositiveFloat, ...] = Field((1.0, 2.0, 3.0, 4.0, 5.0), min_length=1)
+    harmonics: Harmonics = (1.0, 2.0, 3.0, 4.0, 5.0)
+
+
+class TrackerParams(Record):
+    """A loop stops, once it has run for ``least_seconds``, when its harmonics' mean amplitude is
+    under ``least_amplitude`` or its error in Hz is over ``most_error``.
+    """
+
+    harmonics: int = Field(5, ge=1, le=32)
+    gain: float = Field(0.002, gt=0, le=0.05)
+    least_amplitude: PositiveFloat = 0.003
+    most_error: PositiveFloat = 7
+    least_seconds: float = Field(0.06, ge=0, le=10)
+
+
+class SeedParams(Record):
+    """A seed rises over its surroundings by ``rise``. ``smoothing`` and ``wait`` count points.
+
+    Only a frame's ``most_peaks`` highest spectral peaks give seeds; with 0, as in the paper, all do.
+    """
+
+    smoothing: PositiveInt = 12
+    rise: float = Field(0.05, ge=0)
+    wait: int = Field(8, ge=0)
+    threshold: float = Field(0, ge=0, le=1)
+    most_peaks: int = Field(8, ge=0)
+
+
+class ContourParams(Record):
+    tracker: TrackerParams = TrackerParams()
+    seeds: SeedParams = SeedParams()
+    merge: bool = True
 
 
 class SlurmParams(Record):
@@ -135,6 +167,7 @@ class BuildParams(Record):
     synthesize: SynthesizeParams = SynthesizeParams()
     audit: AuditParams = AuditParams()
     shards: ShardParams = ShardParams()
+    contours: ContourParams = ContourParams()
     cluster: ClusterParams = ClusterParams()
 
 

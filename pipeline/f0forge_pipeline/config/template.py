@@ -17,6 +17,7 @@ _FILES = (
     "chord_voicings/guitar.yaml",
     "data_manifests/README.md",
     "sound_fonts/bank.yaml",
+    "training/experiments/*.yaml",
     "training/slurm/*.sbatch",
 )
 _IGNORED = ("/build/", "/demo/", "/report/", "/runs/", "/sound_fonts/*.sf2", "/sound_fonts/*.sf3")

@@ -1,19 +1,22 @@
 """A built dataset, as NumPy arrays for any framework."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from f0forge_pipeline.config.schema import suggest
+from f0forge_pipeline.dataset.feature_store import FeatureStore
 from f0forge_pipeline.dataset.index import Example, read_index
-from f0forge_pipeline.dataset.sampling import Drawn, draw_patches
+from f0forge_pipeline.dataset.sampling import Balance, Drawn, draw_evenly, draw_patches
 from f0forge_pipeline.dataset.shard import dequantise, read_planes
+from f0forge_pipeline.dsp.features import Features
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import N_BINS
-from f0forge_pipeline.names import SPLITS, Split, Task
+from f0forge_pipeline.names import SPLITS, Mix, Split, Task
 
 
 class Patch(NamedTuple):
@@ -38,6 +41,22 @@ class Dataset:
         self.path = Path(path) / "shards" if (Path(path) / "shards").is_dir() else Path(path)
         self.index = read_index(self.path)
         self.tasks, self.harmonics = self.index.tasks, self.index.harmonics
+        self._store: FeatureStore | None = None
+
+    def of_mixes(self, mixes: Sequence[Mix]) -> Self:
+        """The same dataset, less the other kinds of mix."""
+        kept = tuple(example for example in self.index.examples if example.mix in mixes)
+        part = copy.copy(self)
+        part.index = self.index.model_copy(update={"examples": kept})
+        return part
+
+    def with_features(self, features: Features) -> Self:
+        """The same dataset for training, with features that are made now if the shards lack them."""
+        other = copy.copy(self)
+        if features != Features("hcqt", self.harmonics):
+            other._store = FeatureStore(self.path.absolute().parent, self.index, features)
+            other._store.fill(self.examples("train") + self.examples("validate"))
+        return other
 
     def examples(self, split: Split | None = None) -> list[Example]:
         """The mixes of a split, or of all."""
@@ -58,10 +77,12 @@ class Dataset:
         tasks: Sequence[Task] | None = None,
         frames: int = 50,
         seed: int | Sequence[int] = 0,
+        balance: Balance = "tasks",
     ) -> Iterator[Patch]:
         """An endless stream of shuffled patches, drawn for each of ``tasks`` in turn.
 
         So any run of as many patches as there are tasks has a label for each task that has any.
+        With ``balance="time"``, every labelled second is as likely as any other instead.
         """
         tasks = tuple(tasks or self.tasks)
         for task in set(tasks) - set(self.tasks):
@@ -73,15 +94,20 @@ class Dataset:
             raise InputError(
                 f"{self.path}: the split {split} has no labels for {', '.join(tasks)}."
             )
-        drawn = draw_patches(examples, tasks, self._planes, frames, np.random.default_rng(seed))
+        draw = draw_evenly if balance == "time" else draw_patches
+        drawn = draw(examples, tasks, self._planes, frames, np.random.default_rng(seed))
         return (self._patch(each, frames, tasks) for each in drawn)
 
     def _patch(self, drawn: Drawn, n_frames: int, tasks: Sequence[Task]) -> Patch:
         example, n = drawn.example, len(self.harmonics)
-        rows = np.array([*range(n), *(n + self.tasks.index(task) for task in tasks)])
-        planes = dequantise(drawn.planes, rows, drawn.offset, n_frames)
+        rows = np.array([n + self.tasks.index(task) for task in tasks])
+        targets = dequantise(drawn.planes, rows, drawn.offset, n_frames)
+        if self._store:
+            features = self._store.read(example, drawn.start, n_frames)
+        else:
+            features = dequantise(drawn.planes, np.arange(n), drawn.offset, n_frames)
         weights = np.array([example.labels[task] != "missing" for task in tasks], np.float32)
-        return Patch(planes[:n], planes[n:], weights, example.track, example.mix, drawn.start)
+        return Patch(features, targets, weights, example.track, example.mix, drawn.start)
 
     def _planes(self, example: Example, start: int, stop: int) -> np.ndarray:
         shard = self.path / example.track

@@ -7,7 +7,7 @@ at random moments before another takes its place.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import cycle
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from f0forge_pipeline.names import MIXES, Task
 _POOL_BLOCKS = 144  # about 170 MB, shared among the tasks
 _PATCHES_PER_BLOCK = 20
 
+Balance = Literal["tasks", "time"]
 Reader = Callable[[Example, int, int], np.ndarray]
 
 
@@ -51,6 +52,24 @@ def draw_patches(
     sources = [groups for task in tasks if (groups := _sources(examples, task))]
     pools = [_pool(groups, read, frames, _POOL_BLOCKS // len(sources), rng) for groups in sources]
     return (next(pool) for pool in cycle(pools))
+
+
+def draw_evenly(
+    examples: Sequence[Example],
+    tasks: Sequence[Task],
+    read: Reader,
+    frames: int,
+    rng: np.random.Generator,
+) -> Iterator[Drawn]:
+    """Every labelled second is as likely as any other. Each patch is read by itself, which suits
+    long ones.
+    """
+    known = [each for each in examples if any(each.labels[task] != "missing" for task in tasks)]
+    ends = np.cumsum([example.frames for example in known])
+    while True:
+        example = known[np.searchsorted(ends, rng.integers(ends[-1]), "right")]
+        start = int(rng.integers(max(example.frames - frames, 0) + 1))
+        yield Drawn(example, start, read(example, start, start + frames), 0)
 
 
 def _sources(examples: Sequence[Example], task: Task) -> list[list[Example]]:

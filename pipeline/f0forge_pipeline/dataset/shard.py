@@ -36,7 +36,7 @@ def quantise(features: np.ndarray) -> np.ndarray:
     return np.rint(features, out=features).astype(np.uint8)
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True, nogil=True)
 def dequantise(planes: np.ndarray, rows: np.ndarray, start: int, n_frames: int) -> np.ndarray:
     """A stretch of the planes numbered in ``rows``, as float32 from 0 to 1."""
     out = np.empty((len(rows), planes.shape[1], n_frames), np.float32)

@@ -21,7 +21,6 @@ from f0forge_pipeline.grid import (
     HOP,
     N_BINS,
     SR,
-    bins_to_hz,
     fit_length,
     frame_count,
 )
@@ -29,11 +28,24 @@ from f0forge_pipeline.grid import (
 HARMONICS = (1, 2, 3, 4, 5)
 RANGE_DB = 80.0
 
-_RATIO = 2 ** (2 / BINS_PER_OCTAVE)
-_Q = (_RATIO + 1) / (_RATIO - 1)
 _REACH = 4.0  # half the width of a filter that is kept, in units of f / Q
 _SILENCE = 1e-5
 _ROWS_AT_ONCE = 48  # keeps a batch of inverse FFTs in the processor's cache
+
+
+class Axis(NamedTuple):
+    """The bins of a constant-Q transform, from FMIN up. By default they are the grid's."""
+
+    bins_per_octave: int = BINS_PER_OCTAVE
+    n_bins: int = N_BINS
+
+    @property
+    def q(self) -> float:
+        ratio = 2 ** (2 / self.bins_per_octave)
+        return (ratio + 1) / (ratio - 1)
+
+    def frequencies(self, more: int = 0) -> np.ndarray:
+        return FMIN * 2.0 ** (np.arange(self.n_bins + more) / self.bins_per_octave)
 
 
 class _Filters(NamedTuple):
@@ -59,17 +71,29 @@ def hcqt(
     There are 360 bins from 32.7 Hz, 60 to the octave, and a frame every 256 / 22050 s, whatever
     ``sr`` is. 1 is the largest magnitude and 0 is 80 dB below it. Silence is all 0.
     """
+    if not len(harmonics) or min(harmonics) < 0.125:
+        raise InputError(f"harmonics={harmonics}: give harmonics >= 1/8.")
+    y = at_grid_rate(y, sr)
+    if backend == "fast":
+        return constant_q(y, tuple(harmonics), Axis())
+    return _below_peak(_librosa_magnitudes(y, tuple(harmonics)))
+
+
+def constant_q(y: np.ndarray, harmonics: tuple[float, ...], axis: Axis) -> np.ndarray:
+    out = np.empty((len(harmonics), axis.n_bins, frame_count(len(y), sr=SR)), np.float32)
+    filters = _filters(harmonics, axis)
+    for start, block in _blocks(y, filters):
+        for plane, row in zip(out, filters.row_of_harmonic, strict=True):
+            plane[:, start : start + block.shape[1]] = block[row : row + axis.n_bins]
+    return _below_peak(out)
+
+
+def at_grid_rate(y: np.ndarray, sr: float) -> np.ndarray:
+    """Check a caller's samples, and bring them to SR."""
     y = as_signal(y)
-    if not len(harmonics) or min(harmonics) < 0.125 or sr <= 0:
-        raise InputError(f"sr={sr} and harmonics={harmonics}: give sr > 0 and harmonics >= 1/8.")
-    if sr != SR:
-        y = fit_length(soxr.resample(y, sr, SR), max(1, int(len(y) * SR // sr)))
-    transform = _magnitudes if backend == "fast" else _librosa_magnitudes
-    features = transform(y, tuple(harmonics))
-    peak = float(features.max())
-    for plane in features:
-        to_unit_scale(plane, peak)
-    return features
+    if sr <= 0:
+        raise InputError(f"sr={sr}: give sr > 0.")
+    return y if sr == SR else fit_length(soxr.resample(y, sr, SR), max(1, int(len(y) * SR // sr)))
 
 
 def as_signal(y: np.ndarray) -> np.ndarray:
@@ -94,13 +118,11 @@ def to_unit_scale(magnitudes: np.ndarray, peak: float) -> None:
     np.minimum(magnitudes, 1, out=magnitudes)
 
 
-def _magnitudes(y: np.ndarray, harmonics: tuple[float, ...]) -> np.ndarray:
-    out = np.empty((len(harmonics), N_BINS, frame_count(len(y), sr=SR)), np.float32)
-    rows = _filters(harmonics).row_of_harmonic
-    for start, block in _blocks(y, _filters(harmonics)):
-        for plane, row in zip(out, rows, strict=True):
-            plane[:, start : start + block.shape[1]] = block[row : row + N_BINS]
-    return out
+def _below_peak(magnitudes: np.ndarray) -> np.ndarray:
+    peak = float(magnitudes.max())
+    for plane in magnitudes:
+        to_unit_scale(plane, peak)
+    return magnitudes
 
 
 def _blocks(y: np.ndarray, filters: _Filters) -> Iterator[tuple[int, np.ndarray]]:
@@ -120,38 +142,38 @@ def _blocks(y: np.ndarray, filters: _Filters) -> Iterator[tuple[int, np.ndarray]
 
 
 @lru_cache(maxsize=4)
-def _filters(harmonics: tuple[float, ...]) -> _Filters:
-    frequencies, row_of_harmonic = _shared_bins(harmonics)
-    margin = int(np.ceil(_Q * SR / (FMIN * min(harmonics)) / 2 / HOP)) + 1
+def _filters(harmonics: tuple[float, ...], axis: Axis) -> _Filters:
+    frequencies, row_of_harmonic = _shared_bins(harmonics, axis)
+    margin = int(np.ceil(axis.q * SR / (FMIN * min(harmonics)) / 2 / HOP)) + 1
     block = max(1024, 2 ** int(np.ceil(np.log2(8 * margin))))
     n_fft = block * HOP
     firsts, taps = [], []
     for frequency in frequencies:
-        centre, width = frequency * n_fft / SR, frequency * n_fft / SR / _Q
+        centre, width = frequency * n_fft / SR, frequency * n_fft / SR / axis.q
         low = int(np.ceil(centre - _REACH * width))
         high = min(int(centre + _REACH * width), n_fft // 2)
         x = (np.arange(low, high + 1) - centre) / width
         hann = np.sinc(x) + (np.sinc(x - 1) + np.sinc(x + 1)) / 2
         firsts.append(low)
-        taps.append(hann * np.sqrt(_Q * SR / frequency) / HOP)
+        taps.append(hann * np.sqrt(axis.q * SR / frequency) / HOP)
     at = np.cumsum([0, *map(len, taps)])
     weights = np.concatenate(taps).astype(np.float32)
     return _Filters(block, margin, np.array(firsts), at, weights, row_of_harmonic)
 
 
-def _shared_bins(harmonics: tuple[float, ...]) -> tuple[np.ndarray, list[int]]:
-    """The distinct centre frequencies, and where each harmonic's 360 start among them."""
+def _shared_bins(harmonics: tuple[float, ...], axis: Axis) -> tuple[np.ndarray, list[int]]:
+    """The distinct centre frequencies, and where each harmonic's own start among them."""
     frequencies: list[float] = []
     rows: dict[float, int] = {}
     for fraction in sorted({np.frexp(h)[0] for h in harmonics}):
         family = sorted(h for h in harmonics if np.frexp(h)[0] == fraction)
-        offsets = [round(BINS_PER_OCTAVE * np.log2(h / family[0])) for h in family]
+        offsets = [round(axis.bins_per_octave * np.log2(h / family[0])) for h in family]
         rows |= {h: len(frequencies) + offset for h, offset in zip(family, offsets, strict=True)}
-        frequencies += (family[0] * bins_to_hz(np.arange(offsets[-1] + N_BINS))).tolist()
+        frequencies += (family[0] * axis.frequencies(offsets[-1])).tolist()
     return np.array(frequencies), [rows[h] for h in harmonics]
 
 
-@numba.njit(cache=True, fastmath=True)
+@numba.njit(cache=True, fastmath=True, nogil=True)
 def _fold(
     spectrum: np.ndarray, first: np.ndarray, at: np.ndarray, taps: np.ndarray, out: np.ndarray
 ) -> None:
@@ -168,7 +190,7 @@ def _fold(
                 target[i] += complex(value.real * weights[i], value.imag * weights[i])
 
 
-@numba.njit(cache=True, fastmath=True)
+@numba.njit(cache=True, fastmath=True, nogil=True)
 def _modulus(values: np.ndarray, margin: int, out: np.ndarray) -> None:
     for row in range(len(values)):
         source, target = values[row, margin:], out[row]

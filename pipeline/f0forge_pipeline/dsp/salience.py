@@ -8,6 +8,7 @@ FULL = 255
 
 # A Gaussian of one bin, as far out as 8 bits can show it.
 _BLUR = {offset: round(FULL * np.exp(-(offset**2) / 2)) for offset in range(-3, 4)}
+BLUR_MASS = sum(_BLUR.values()) / FULL
 
 
 def salience_target(hz: np.ndarray) -> np.ndarray:

@@ -37,21 +37,18 @@ def write_jams(
 ) -> None:
     missing = {task: label.reason for task, label in labels.items() if isinstance(label, Missing)}
     known = {task: label for task, label in labels.items() if isinstance(label, Known)}
-    head = {
-        "file_metadata": {
-            "title": title,
-            "artist": artist,
-            "duration": duration,
-            "jams_version": _JAMS_VERSION,
-        },
-        "sandbox": {"f0forge": {"version": VERSION, **provenance, "missing": missing}},
-    }
+    head = jams_head(title, artist, duration, {**provenance, "missing": missing})
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
         file.write(_left_open(head) + '"annotations": [')
         for number, (task, label) in enumerate(known.items()):
             file.write((",\n" if number else "\n") + _left_open(_heading(task, label, duration)))
             file.writelines(_data(label.pitches))
         file.write("]}\n")
+
+
+def jams_head(title: str, artist: str, duration: float, provenance: Mapping[str, Any]) -> dict:
+    about = {"title": title, "artist": artist, "duration": duration, "jams_version": _JAMS_VERSION}
+    return {"file_metadata": about, "sandbox": {"f0forge": {"version": VERSION, **provenance}}}
 
 
 def _left_open(mapping: dict) -> str:

@@ -23,6 +23,7 @@ _FLICKER_FRAMES = 4
 _DRUM_CHANNEL = 9
 _SUSTAIN_PEDAL = 64
 _QUARTER_TONE_BEND = 2048
+_PROGRAMS = {"melody": 73, "bass": 33, "vocal": 53, "guitar": 25}
 
 
 def without_overlaps(notes: Iterable[Note]) -> list[Note]:
@@ -105,7 +106,7 @@ def write_midi(path: Path, parts: Mapping[str, Iterable[Note]]) -> None:
 
     midi = pretty_midi.PrettyMIDI(resolution=_TICKS_PER_BEAT)
     for name, notes in parts.items():
-        part = pretty_midi.Instrument(0, name=name)
+        part = pretty_midi.Instrument(_PROGRAMS.get(name, 0), name=name)
         keys = (note._replace(midi=round(note.midi)) for note in notes)
         part.notes = [
             pretty_midi.Note(note.velocity, note.midi, note.start, note.end)

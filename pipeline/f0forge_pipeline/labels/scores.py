@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from f0forge_pipeline.grid import fit_length, frame_times
+from f0forge_pipeline.grid import BINS_PER_OCTAVE, N_BINS, fit_length, frame_times, hz_to_bins
 from f0forge_pipeline.labels.types import Pitches
 
 _MIR_EVAL_RANGE_HZ = (20, 5000)
@@ -42,6 +42,24 @@ def multi_pitch_scores(reference: Pitches, estimate: Pitches) -> dict[str, float
     f1 = 2 * precision * recall / (precision + recall) if precision else 0
     scores = {"f1": f1, "accuracy": accuracy, "precision": precision, "recall": recall}
     return {name: _percent(score) for name, score in scores.items()}
+
+
+def average_precision(reference: Pitches, salience: np.ndarray) -> float:
+    """Micro average precision: every semitone of every frame is one decision. A semitone's
+    salience is the highest of its bins.
+    """
+    width = BINS_PER_OCTAVE // 12
+    centred = np.pad(salience, [(width // 2, 0), (0, 0)])[:N_BINS]
+    heights = centred.reshape(-1, width, centred.shape[1]).max(axis=1)
+    hz = fit_length(reference.hz, heights.shape[1])
+    frames, voices = np.nonzero(hz)
+    notes = (hz_to_bins(hz[frames, voices]) + width // 2) // width
+    on_grid, wanted = (notes >= 0) & (notes < len(heights)), np.zeros(heights.shape, bool)
+    wanted[notes[on_grid], frames[on_grid]] = True
+    # The precision at each true cell's own height, with ties counted as above it.
+    every, true = np.sort(heights, axis=None), np.sort(heights[wanted])
+    above = [len(values) - np.searchsorted(values, true) for values in (true, every)]
+    return _percent(np.mean(above[0] / above[1])) if len(true) else 0.0
 
 
 def _by_frame(pitches: Pitches, n_frames: int) -> list[np.ndarray]:

@@ -3,19 +3,21 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from statistics import fmean
+
+import numpy as np
 
 from f0forge_pipeline.corpus.splits import name_key
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import SR, frame_count
-from f0forge_pipeline.labels.scores import line_scores, multi_pitch_scores
+from f0forge_pipeline.labels.scores import average_precision, line_scores, multi_pitch_scores
 from f0forge_pipeline.labels.types import Known, Pitches
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, TASKS, Task
 from f0forge_pipeline.progress import progress
 from f0forge_training.evaluation.recordings import Recording
 from f0forge_training.inference.model import Model
-from f0forge_training.inference.predict import estimate
+from f0forge_training.inference.predict import AS_TRAINED, Decoding, estimate
 
 log = logging.getLogger(__name__)
 
@@ -24,10 +26,13 @@ Means = dict[str, dict[Task, dict[str, float]]]
 
 @dataclass(frozen=True)
 class Row:
+    """``sweep`` has the scores at other thresholds, if they were asked for."""
+
     test_set: str
     track: str
     task: Task
     scores: dict[str, float]
+    sweep: dict[float, dict[str, float]] = field(default_factory=dict)
 
     @property
     def headline(self) -> float:
@@ -38,14 +43,21 @@ def headline_measure(task: Task) -> str:
     return "overall_accuracy" if task in SINGLE_LINE_TASKS else "f1"
 
 
-def score_recordings(model: Model, recordings: Sequence[Recording]) -> tuple[list[Row], list[str]]:
+def score_recordings(
+    model: Model,
+    recordings: Sequence[Recording],
+    *,
+    tasks: Sequence[Task] | None = None,
+    decoding: Decoding = AS_TRAINED,
+    sweep: Sequence[float] = (),
+) -> tuple[list[Row], list[str]]:
     """The scores, and a message for each recording that could not be read."""
     _warn_if_seen("songs", {each.track for each in recordings}, model.card.tracks_seen)
     _warn_if_seen("artists", {each.artist for each in recordings}, model.card.artists_seen)
     rows, failures = [], []
     for recording in progress(recordings, "evaluate"):
         try:
-            rows += list(_score(model, recording))
+            rows += list(_score(model, recording, tasks or model.card.tasks, decoding, sweep))
         except InputError as error:
             failures.append(str(error))
     return sorted(rows, key=lambda row: (row.test_set, TASKS.index(row.task), row.track)), failures
@@ -60,19 +72,40 @@ def _warn_if_seen(what: str, names: set[str], seen: Sequence[str]) -> None:
         )
 
 
-def _score(model: Model, recording: Recording) -> Iterator[Row]:
+def _score(
+    model: Model,
+    recording: Recording,
+    tasks: Sequence[Task],
+    decoding: Decoding,
+    sweep: Sequence[float],
+) -> Iterator[Row]:
     y = recording.audio()
-    labels = recording.references(frame_count(len(y), sr=SR))
-    for task, result in estimate(model, y, tasks=model.card.tasks).items():
-        label = labels.get(task)
-        # A mix that lacks the part would lift the mean for free, so only stated silence counts.
-        if not isinstance(label, Known) or (label.state == "null" and not label.sources):
-            continue
-        if task in SINGLE_LINE_TASKS:
-            scores = line_scores(label.pitches, result.pitches)
-        else:
-            scores = multi_pitch_scores(label.pitches, Pitches(result.pitches))
-        yield Row(recording.test_set, recording.track, task, scores)
+    references = scored_references(recording, frame_count(len(y), sr=SR))
+    if not (tasks := [task for task in tasks if task in references]):
+        return
+    for task, result in estimate(model, y, tasks, decoding).items():
+        scores, swept = frame_scores(references[task], result.pitches), {}
+        scores["average_precision"] = average_precision(references[task], result.salience)
+        for threshold in sweep:
+            other = replace(decoding, threshold=threshold)
+            hz = other.pitches(model.card, task, other.peaks(model.card, task, result.salience), y)
+            swept[threshold] = frame_scores(references[task], hz)
+        yield Row(recording.test_set, recording.track, task, scores, swept)
+
+
+def scored_references(recording: Recording, n_frames: int) -> dict[Task, Pitches]:
+    """A mix that lacks a part would lift the mean for free, so only stated silence counts."""
+    return {
+        task: label.pitches
+        for task, label in recording.references(n_frames).items()
+        if isinstance(label, Known) and (label.state != "null" or label.sources)
+    }
+
+
+def frame_scores(reference: Pitches, hz: np.ndarray) -> dict[str, float]:
+    return (
+        line_scores(reference, hz) if hz.ndim == 1 else multi_pitch_scores(reference, Pitches(hz))
+    )
 
 
 def mean_scores(rows: Sequence[Row]) -> Means:

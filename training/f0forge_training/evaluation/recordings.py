@@ -34,6 +34,7 @@ class Recording:
     artist: str
     audio: Callable[[], np.ndarray]
     references: Callable[[int], Mapping[Task, Label]]
+    files: tuple[Path, ...]
 
 
 def gather_recordings(paths: Sequence[Path], split: Split | None) -> list[Recording]:
@@ -67,17 +68,16 @@ def _of_build(root: Path, split: Split) -> list[Recording]:
     examples, recordings = Dataset(root).examples(split), []
     for example in examples:
         base = root / "mixes" / example.track / example.mix
-        audio = partial(read_audio, base.with_suffix(".flac"), sr=SR)
-        recordings.append(
-            Recording(example.mix, example.track, example.artist, audio, partial(_stored, base))
-        )
+        files = (base.with_suffix(".flac"), base.with_suffix(".npz"))
+        readers = (partial(read_audio, files[0], sr=SR), partial(_stored, files[1]))
+        recordings.append(Recording(example.mix, example.track, example.artist, *readers, files))
     built = {example.track for example in examples}
     tracks = [track for track in read_catalog(root).tracks if track.id in built]
     return recordings + _of_tracks(CORPUS_SET, tracks)
 
 
-def _stored(base: Path, _: int) -> Mapping[Task, Label]:
-    return load_labels(base.with_suffix(".npz"))
+def _stored(file: Path, _: int) -> Mapping[Task, Label]:
+    return load_labels(file)
 
 
 def _of_tracks(name: str, tracks: Iterable[Track]) -> list[Recording]:
@@ -88,6 +88,7 @@ def _of_tracks(name: str, tracks: Iterable[Track]) -> list[Recording]:
             track.artist,
             partial(read_mix, track, sr=SR),
             partial(_given_labels, track),
+            (*track.audio_files, *track.label_files),
         )
         for track in tracks
         if track.label_files

@@ -1,35 +1,27 @@
 """Scores as files and tables: DVC metrics, a row for each track, and a plot."""
 
-import csv
-import io
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from rich.table import Table
 from rich.text import Text
 
-from f0forge_pipeline.files import replacing, write_json, write_text
+from f0forge_pipeline.files import replacing, write_json, write_table
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, TASKS
 from f0forge_training.evaluation.evaluate import Row, headline_measure, mean_scores
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_report(out: Path, rows: Sequence[Row]) -> None:
     write_json(out / "metrics.json", mean_scores(rows))
-    measures = list(dict.fromkeys(name for row in rows for name in row.scores))
-    table = csv.writer(text := io.StringIO(), lineterminator="\n")
-    table.writerow(["set", "track", "task", *measures])
-    for row in rows:
-        figures = [row.scores.get(name, "") for name in measures]
-        table.writerow([_as_text(row.test_set), _as_text(row.track), row.task, *figures])
-    write_text(out / "tracks.csv", text.getvalue())
+    write_table(out / "tracks.csv", track_table(rows))
     _plot(out / "scores.png", rows)
 
 
-def _as_text(name: str) -> str:
-    """A spreadsheet would take such a name for a formula."""
-    return f"'{name}" if name.startswith(_FORMULA_STARTS) else name
+def track_table(rows: Sequence[Row]) -> list[list[object]]:
+    """A header, and every measure of each row."""
+    measures = list(dict.fromkeys(name for row in rows for name in row.scores))
+    body = ([r.test_set, r.track, r.task, *map(r.scores.get, measures)] for r in rows)
+    return [["set", "track", "task", *measures], *map(list, body)]
 
 
 def tables(rows: Sequence[Row]) -> Iterator[Table]:
@@ -39,7 +31,7 @@ def tables(rows: Sequence[Row]) -> Iterator[Table]:
         table = Table(title=Text(test_set), title_justify="left", title_style="bold", box=None)
         table.add_column("track", overflow="fold")
         for task in means:
-            table.add_column(f"{task}\n{_short_name(task)}", justify="right")
+            table.add_column(f"{task}\n{short_measure(task)}", justify="right")
         for track in sorted({track for track, _ in scores}):
             table.add_row(Text(track), *(scores.get((track, task), "") for task in means))
         figures = (f"{each[headline_measure(task)]:.1f}" for task, each in means.items())
@@ -47,7 +39,7 @@ def tables(rows: Sequence[Row]) -> Iterator[Table]:
         yield table
 
 
-def _short_name(task: str) -> str:
+def short_measure(task: str) -> str:
     return "F1" if task not in SINGLE_LINE_TASKS else "OA"
 
 
@@ -67,7 +59,7 @@ def _plot(path: Path, rows: Sequence[Row]) -> None:
                 panel.barh(place, mean, 0.7, color="#b7d7ee")
                 panel.plot(dots, [place] * len(dots), "o", color="#0b5a94", ms=4, alpha=0.7)
                 panel.text(2, place, f"{mean:.1f}", va="center", fontsize=9)
-        panel.set(title=task, xlim=(0, 102), xlabel=f"{_short_name(task)} (%)")
+        panel.set(title=task, xlim=(0, 102), xlabel=f"{short_measure(task)} (%)")
         panel.spines[["top", "right"]].set_visible(False)
     panels[0].set_yticks(range(len(means)), list(means), parse_math=False)
     panels[0].invert_yaxis()

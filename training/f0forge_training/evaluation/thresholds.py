@@ -13,17 +13,17 @@ from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.grid import hz_to_bins
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, Task
 from f0forge_pipeline.progress import progress
-from f0forge_training.inference.decode import decode_line, peaks
+from f0forge_training.inference.decode import all_peaks, follow_line, line_peaks
 from f0forge_training.inference.model import Model
+from f0forge_training.models import Decoder
 
 CANDIDATES = np.round(np.arange(0.05, 0.91, 0.05), 2)
 
-_UNTESTED = 0.5
-_TOLERANCE_BINS = 2  # within a quarter-tone
+_TOLERANCE_BINS = 2.5  # within a quarter-tone
 
 
 def choose_thresholds(model: Model, dataset: Dataset) -> dict[Task, float]:
-    """The best in the mean over mixes. A task with no pitches in validation gets 0.5."""
+    """The best in the mean over mixes. A task with no pitches in validation gets none."""
     tasks, examples = model.card.tasks, dataset.examples("validate")
     curves = defaultdict(list)
     for example in progress(examples, "thresholds"):
@@ -33,33 +33,33 @@ def choose_thresholds(model: Model, dataset: Dataset) -> dict[Task, float]:
             telling = ("present", "null") if task in SINGLE_LINE_TASKS else ("present",)
             if example.labels[task] in telling:
                 measure = overall_accuracies if task in SINGLE_LINE_TASKS else accuracies
-                curves[task].append(
-                    measure(salience, whole.targets[dataset.tasks.index(task)] == 1)
-                )
+                reference = whole.targets[dataset.tasks.index(task)] == 1
+                curves[task].append(measure(salience, reference, model.card.decoder))
     return {
         task: float(CANDIDATES[np.argmax(np.mean(curves[task], axis=0))])
-        if any(example.labels[task] == "present" for example in examples)
-        else _UNTESTED
         for task in tasks
+        if any(example.labels[task] == "present" for example in examples)
     }
 
 
-def overall_accuracies(salience: np.ndarray, reference: np.ndarray) -> np.ndarray:
+def overall_accuracies(salience: np.ndarray, reference: np.ndarray, decoder: Decoder) -> np.ndarray:
     """At each candidate. ``reference`` marks the labelled cells; any of a frame's lines counts."""
-    best = hz_to_bins(decode_line(salience, 0))
+    hz, sureness = follow_line(line_peaks(salience, decoder), decoder)
+    best = hz_to_bins(hz)
     near = np.abs(np.arange(len(salience))[:, None] - best) <= _TOLERANCE_BINS
     right_pitch, resting = (reference & near).any(axis=0), ~reference.any(axis=0)
-    return np.where(salience.max(axis=0) >= CANDIDATES[:, None], right_pitch, resting).mean(axis=1)
+    return np.where(sureness >= CANDIDATES[:, None], right_pitch, resting).mean(axis=1)
 
 
-def accuracies(salience: np.ndarray, reference: np.ndarray) -> np.ndarray:
+def accuracies(salience: np.ndarray, reference: np.ndarray, decoder: Decoder) -> np.ndarray:
     """Hits over hits, misses and false alarms, at each candidate."""
     # Cells are numbered along frequency, with a gap between frames.
-    stride = len(salience) + _TOLERANCE_BINS + 1
+    stride = len(salience) + 2 * _TOLERANCE_BINS
     frames, bins = np.nonzero(reference.T)
     wanted = frames * stride + bins
-    frames, bins = np.nonzero(peaks(salience, CANDIDATES[0]).T)
-    found, heights = frames * stride + bins, salience[bins, frames]
+    peaks = all_peaks(salience, decoder, CANDIDATES[0])
+    places = (np.arange(len(peaks.bins))[:, None] * stride + peaks.bins)[peaks.heights > 0]
+    found, heights = np.sort(places), peaks.heights[peaks.heights > 0][np.argsort(places)]
     scores = []
     for threshold in CANDIDATES:
         kept = found[heights >= threshold]

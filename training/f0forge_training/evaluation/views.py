@@ -20,22 +20,26 @@ _QUARTER_TONE = 2 ** (1 / 24)
 
 def predictor(path: Path) -> Predictor:
     load_model(path)  # a bad file is refused before any drawing starts
-    return Predictor(partial(_views, path.absolute()), file_digest(model_file(path)))
+    return Predictor(partial(_views, (file := model_file(path)).absolute()), file_digest(file))
 
 
 def _views(path: Path, y: np.ndarray, labels: Mapping[Task, Label]) -> Iterator[View]:
     model = load_model(path)
-    for task, result in estimate(model, y, tasks=model.card.tasks).items():
+    for task, result in estimate(model, y, model.card.tasks).items():
         label = labels.get(task)
         if isinstance(label, Known):
             layers = _compared(task, result, label.pitches)
         else:
-            layers = [Layer("estimate", "#f0e442", voiced_pitches(result), "there is no reference")]
+            layers = [
+                Layer(
+                    "estimate", "#f0e442", voiced_pitches(result.pitches), "there is no reference"
+                )
+            ]
         yield View("Model", task, y, layers, salience=result.salience)
 
 
 def _compared(task: Task, result: Estimate, reference: Pitches) -> list[Layer]:
-    found = voiced_pitches(result)
+    found = voiced_pitches(result.pitches)
     wanted = Pitches(fit_length(reference.hz, len(found)))
     if task in SINGLE_LINE_TASKS:
         score = f"overall accuracy {line_scores(wanted, result.pitches)['overall_accuracy']:.1f}"

@@ -33,8 +33,8 @@ def fit(
     on_sigterm = signal.getsignal(signal.SIGTERM)
     replicas = Replicas(plan, make_strategy(topology))
     signal.signal(signal.SIGTERM, on_sigterm)  # with several workers, TensorFlow takes it over
+    replicas.restore(checkpoint)
     if progress.step:
-        replicas.restore(checkpoint)
         log.info("Resuming at step %d.", progress.step)
     sizes = (f"{replicas.model.count_params():,}", replicas.strategy.num_replicas_in_sync)
     log.info("Training %s (%s parameters) on %d device(s).", plan.model, *sizes)

@@ -11,9 +11,8 @@ import numpy as np
 import tensorflow as tf
 
 from f0forge_training.checkpoint import Checkpoint
-from f0forge_training.fitting.loss import masked_losses, task_weights
 from f0forge_training.fitting.topology import Topology
-from f0forge_training.models import MODELS
+from f0forge_training.models.targets import TARGETS
 from f0forge_training.plan import Plan
 
 
@@ -35,23 +34,43 @@ def make_strategy(topology: Topology) -> Any:
     return tf.distribute.get_strategy()
 
 
+def _optimizer(plan: Plan) -> Any:
+    if plan.optimizer == "muon":
+        return keras.optimizers.Muon(
+            plan.learning_rate,
+            momentum=0.93,
+            weight_decay=0.03,
+            adam_weight_decay=None,
+            adam_beta_2=0.99,
+            epsilon=1e-9,
+            global_clipnorm=1.0,
+        )
+    if plan.optimizer == "sgd":
+        return keras.optimizers.SGD(plan.learning_rate, momentum=0.9)
+    return keras.optimizers.Adam(plan.learning_rate)
+
+
 class Replicas:
     def __init__(self, plan: Plan, strategy: Any) -> None:
-        self.strategy = strategy
-        self._task_weights = task_weights(plan.tasks)
+        self.strategy, self._plan = strategy, plan
+        # Multi-f0 counts double, as in the training behind the multitask paper's results.
+        self._task_weights = np.array([1 + (task == "multif0") for task in plan.tasks], np.float32)
         keras.utils.set_random_seed(plan.seed)
         keras.config.set_dtype_policy(plan.precision)
         with strategy.scope():
-            self.model = MODELS[plan.model].build(plan.tasks, len(plan.harmonics))
-            self._adam = self.optimizer = keras.optimizers.Adam(plan.learning_rate)
+            self.model = plan.build()
+            self._inner = self.optimizer = _optimizer(plan)
             if plan.precision == "mixed_float16":
-                self.optimizer = keras.optimizers.LossScaleOptimizer(self._adam)
+                self.optimizer = keras.optimizers.LossScaleOptimizer(self._inner)
             self.optimizer.build(self.model.trainable_variables)
         keras.config.set_dtype_policy("float32")
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        self.model.set_weights(checkpoint.weights)
-        self.optimizer.set_weights(checkpoint.optimizer)
+        """A fine-tuning starts with weights, and no state of the optimiser."""
+        if checkpoint.weights:
+            self.model.set_weights(checkpoint.weights)
+        if checkpoint.optimizer:
+            self.optimizer.set_weights(checkpoint.optimizer)
 
     def store(self, checkpoint: Checkpoint) -> None:
         checkpoint.weights = self.model.get_weights()
@@ -59,7 +78,7 @@ class Replicas:
 
     def train_step(self, batches: Iterator, rate: float, *, stop: bool) -> tuple[float, bool]:
         """The loss, and whether any worker wants to stop: they all must at the same step."""
-        self._adam.learning_rate = rate
+        self._inner.learning_rate = rate
         loss, stops = self._train(batches, tf.constant(float(stop)))
         return float(loss), bool(stops > 0)
 
@@ -77,7 +96,7 @@ class Replicas:
             context = tf.distribute.get_replica_context()
             counts = context.all_reduce("SUM", tf.reduce_sum(weights, axis=0))
             with tf.GradientTape() as tape:
-                sums = masked_losses(self.model(features, training=True), targets, weights)
+                sums = self._losses(self.model(features, training=True), targets, weights)
                 loss = tf.reduce_sum(self._task_weights * tf.math.divide_no_nan(sums, counts))
                 scaled = self.optimizer.scale_loss(loss)
             variables = self.model.trainable_variables
@@ -89,10 +108,15 @@ class Replicas:
     @tf.function
     def _measure(self, batch: Any) -> Any:
         def step(features: Any, targets: Any, weights: Any) -> Any:
-            sums = masked_losses(self.model(features, training=False), targets, weights)
+            sums = self._losses(self.model(features, training=False), targets, weights)
             return tf.stack([sums, tf.reduce_sum(weights, axis=0)])
 
         return self._summed(step, batch)
+
+    def _losses(self, logits: Any, targets: Any, weights: Any) -> Any:
+        """For each task, the sum over the patches that are labelled for it."""
+        losses = TARGETS[self._plan.spec.target].loss(logits, targets, self._plan.tasks)
+        return tf.reduce_sum(weights * losses, axis=0)
 
     def _summed(self, step: Any, batch: Any) -> Any:
         return self.strategy.reduce("SUM", self.strategy.run(step, args=batch), axis=None)

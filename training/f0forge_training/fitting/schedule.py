@@ -11,6 +11,8 @@ _RATE_CUT = 0.1
 
 
 def learning_rate(plan: Plan, progress: Progress) -> float:
+    if plan.schedule == "constant":
+        return plan.learning_rate
     if plan.schedule == "plateau":
         return plan.learning_rate * _RATE_CUT**progress.rate_cuts
     done = progress.step / (plan.epochs * plan.steps_per_epoch)

@@ -1,5 +1,6 @@
 """Batches of patches as tf.data streams. Each worker draws its own."""
 
+import math
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -11,6 +12,7 @@ from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import N_BINS
 from f0forge_pipeline.names import Split
+from f0forge_training.fitting.augment import MOST_STRETCH, augment
 from f0forge_training.plan import Plan
 
 
@@ -41,10 +43,18 @@ class Streams:
         return self._strategy.distribute_datasets_from_function(for_worker)
 
     def _batches(self, split: Split, seed: list[int]) -> Iterator[tuple[np.ndarray, ...]]:
-        plan = self._plan
+        plan, frames = self._plan, self._plan.patch_frames
+        is_varied = plan.augment and split == "train"
         patches = self._dataset.patches(
-            split, tasks=plan.tasks, frames=plan.patch_frames, seed=seed
+            split,
+            tasks=plan.tasks,
+            frames=math.ceil(frames * MOST_STRETCH) if is_varied else frames,
+            seed=seed,
+            balance=plan.balance,
         )
+        if is_varied:
+            features, rng = plan.features, np.random.default_rng([*seed, 1])
+            patches = (augment(patch, frames, features, rng) for patch in patches)
         try:
             while True:
                 batch = list(islice(patches, plan.batch_size))
@@ -54,6 +64,7 @@ class Streams:
 
     def _signature(self) -> tuple:
         plan = self._plan
-        size, n_tasks, cells = plan.batch_size, len(plan.tasks), (N_BINS, plan.patch_frames)
-        shapes = ((size, len(plan.harmonics), *cells), (size, n_tasks, *cells), (size, n_tasks))
+        size, n_tasks, frames = plan.batch_size, len(plan.tasks), plan.patch_frames
+        features, targets = (size, *plan.features.shape, frames), (size, n_tasks, N_BINS, frames)
+        shapes = (features, targets, (size, n_tasks))
         return tuple(tf.TensorSpec(shape, tf.float32) for shape in shapes)

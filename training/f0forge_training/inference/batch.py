@@ -1,14 +1,18 @@
-"""Predicts for many files, and writes the estimates as CSV, JAMS or MIDI."""
+"""Predicts for many files, and writes the estimates as CSV, JAMS, MIDI or raw salience."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Literal
+from typing import BinaryIO, Literal, get_args
+
+import numpy as np
 
 from f0forge_pipeline.audio.read import is_audio, read_audio
+from f0forge_pipeline.config.schema import suggest
 from f0forge_pipeline.corpus.manifest import id_key
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import replacing, visible_files
-from f0forge_pipeline.grid import SR
+from f0forge_pipeline.grid import N_BINS, SR, frame_count
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.jams_files import write_jams
 from f0forge_pipeline.labels.midi import to_notes, write_midi
@@ -16,37 +20,85 @@ from f0forge_pipeline.labels.types import Known
 from f0forge_pipeline.names import Task
 from f0forge_pipeline.progress import progress
 from f0forge_training.inference.model import Model
-from f0forge_training.inference.predict import Estimate, estimate, select_tasks, voiced_pitches
+from f0forge_training.inference.predict import (
+    Decoding,
+    select_tasks,
+    stream_pitches,
+    voiced_pitches,
+)
 
-Format = Literal["csv", "jams", "midi"]
-_SUFFIXES = {"jams": ".jams", "midi": ".mid"}
+Format = Literal["csv", "jams", "midi", "salience"]
+_SUFFIXES = {"csv": ".{}.csv", "jams": ".jams", "midi": ".mid", "salience": ".{}.npy"}
 
 
 def predict_files(
-    paths: Sequence[Path], out: Path, model: Model, tasks: Sequence[Task] | None, form: Format
+    paths: Sequence[Path],
+    out: Path,
+    model: Model,
+    *,
+    tasks: Sequence[Task] | None,
+    forms: Sequence[str],
+    decoding: Decoding,
 ) -> None:
     """A folder stands for the audio in it. A bad file is named at the end, and the rest go on."""
     tasks, failures = select_tasks(model, tasks), []
+    for form in set(forms) - set(get_args(Format)):
+        raise InputError(f"There is no format {form!r}. {suggest(form, get_args(Format))}")
     names = _output_names(paths)
     for name, file in names.items():
-        _protect_labels(
-            file, out / name, [f".{t}.csv" for t in tasks] if form == "csv" else [_SUFFIXES[form]]
-        )
+        _protect_labels(file, [_file(out / name, form, task) for form in forms for task in tasks])
     for name, file in progress(names.items(), "predict"):
         try:
-            y = read_audio(file, sr=SR)
+            _predict_file(file, out / name, model, tasks, forms, decoding)
         except InputError as error:
             failures.append(str(error))
-            continue
-        _write(out / name, estimate(model, y, tasks=tasks), form, len(y) / SR, model)
     if failures:
         raise InputError("\n".join(failures))
 
 
-def _protect_labels(audio: Path, base: Path, suffixes: Sequence[str]) -> None:
+def _predict_file(
+    file: Path,
+    base: Path,
+    model: Model,
+    tasks: Sequence[Task],
+    forms: Sequence[str],
+    decoding: Decoding,
+) -> None:
+    y = read_audio(file, sr=SR)
+    duration, n_frames = len(y) / SR, frame_count(len(y), sr=SR)
+    with ExitStack() as stack:
+        arrays = {
+            task: stack.enter_context(_salience_file(_file(base, "salience", task), n_frames))
+            for task in tasks
+            if "salience" in forms
+        }
+
+        def take(task: Task, block: np.ndarray) -> None:
+            if arrays:
+                arrays[task].write(block.T.astype("<f2").tobytes())
+
+        found = stream_pitches(model, y, tasks, decoding, take)
+    del y
+    _write(base, found, forms, duration, model, decoding)
+
+
+def _file(base: Path, form: str, task: str = "") -> Path:
+    return Path(f"{base}{_SUFFIXES[form].format(task)}")
+
+
+@contextmanager
+def _salience_file(path: Path, n_frames: int) -> Iterator[BinaryIO]:
+    """A (frequency, time) array that is written a frame after the other."""
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        header = {"descr": "<f2", "fortran_order": True, "shape": (N_BINS, n_frames)}
+        np.lib.format.write_array_header_1_0(file, header)
+        yield file
+
+
+def _protect_labels(audio: Path, outputs: Sequence[Path]) -> None:
     """Beside a recording, a file of such a name may be its ground truth."""
-    if base.parent.resolve() == audio.parent.resolve():
-        for taken in filter(Path.exists, (Path(f"{base}{suffix}") for suffix in suffixes)):
+    for taken in filter(Path.exists, outputs):
+        if taken.parent.resolve() == audio.parent.resolve():
             raise InputError(f"{taken}: exists beside its audio. Move it, or use another --out.")
 
 
@@ -68,21 +120,26 @@ def _output_names(paths: Sequence[Path]) -> dict[str, Path]:
 
 
 def _write(
-    base: Path, estimates: Mapping[Task, Estimate], form: Format, duration: float, model: Model
+    base: Path,
+    found: Mapping[Task, np.ndarray],
+    forms: Sequence[str],
+    duration: float,
+    model: Model,
+    decoding: Decoding,
 ) -> None:
-    pitches = {task: voiced_pitches(each) for task, each in estimates.items()}
-    if form == "csv":
-        for task, each in estimates.items():
-            write_csv(Path(f"{base}.{task}.csv"), each.pitches)
-    elif form == "jams":
+    pitches = {task: voiced_pitches(hz) for task, hz in found.items()}
+    if "csv" in forms:
+        for task, hz in found.items():
+            write_csv(_file(base, "csv", task), hz)
+    if "jams" in forms:
         source = {"method": "prediction", "model": model.card.model}
         write_jams(
-            Path(f"{base}{_SUFFIXES[form]}"),
+            _file(base, "jams"),
             {task: Known(each, (source,)) for task, each in pitches.items()},
             duration=duration,
             title=base.name,
-            provenance={"thresholds": model.card.thresholds},
+            provenance={"thresholds": {t: decoding.threshold_for(model.card, t) for t in found}},
         )
-    else:
-        with replacing(Path(f"{base}{_SUFFIXES[form]}")) as scratch:
+    if "midi" in forms:
+        with replacing(_file(base, "midi")) as scratch:
             write_midi(scratch, {task: to_notes(each) for task, each in pitches.items()})

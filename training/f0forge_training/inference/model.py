@@ -2,49 +2,70 @@
 
 import json
 import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import onnxruntime
-from pydantic import Field
+from pydantic import Field, PositiveInt
 
-from f0forge_pipeline.config.schema import Record, validate
+from f0forge_pipeline.config.schema import Record, suggest, validate
 from f0forge_pipeline.dataset.shard import GRID
+from f0forge_pipeline.dsp.features import Features, Kind, Reader, array_reader
 from f0forge_pipeline.errors import InputError, check_version
 from f0forge_pipeline.files import require_file
-from f0forge_pipeline.names import Task
+from f0forge_pipeline.names import TASKS, Task
+from f0forge_training.models import MODELS, Decoder, Design
 
-VERSION = 1
+VERSION = 2
 FILE = "model.onnx"
 CARD_KEY = "f0forge"
+SHIPPED = Path(__file__).parents[1] / "shipped"
 
 _BLOCK = 512
-_STRIDE = 2  # a network may halve the frame rate inside
+_WINDOWS_AT_ONCE = 16
+_MOST_BLOCKS_AT_ONCE = 4
+
+T = TypeVar("T")
 
 
 class Card(Record):
-    """``context`` is in frames, on each side. What is ``seen`` was trained or validated on."""
+    """``context``, ``stride`` and ``window`` are as in ModelSpec. What is ``seen`` was trained or
+    validated on.
+    """
 
     version: int = VERSION
     model: str
     tasks: tuple[Task, ...]
     grid: dict[str, float] = GRID
+    features: Kind = "hcqt"
     harmonics: tuple[float, ...]
-    context: int = Field(ge=0, multiple_of=_STRIDE)
+    context: int = Field(ge=0)
+    stride: PositiveInt = 2
+    window: PositiveInt | None = None
+    decoder: Decoder = "bins"
     thresholds: dict[Task, float] = Field(default_factory=dict)
     credits: tuple[str, ...] = ()
     tracks_seen: tuple[str, ...] = ()
     artists_seen: tuple[str, ...] = ()
 
 
+def card_of(design: Design, **facts: object) -> Card:
+    shape = {"context": design.context, "stride": design.stride, "window": design.spec.window}
+    given = {"features": design.features.kind, "harmonics": design.harmonics}
+    names = {"model": design.model, "tasks": design.tasks, "decoder": design.spec.decoder}
+    return Card.model_validate(shape | given | names | facts)
+
+
 class Model:
     def __init__(self, network: bytes, card: Card | None = None, *, source: object = "") -> None:
+        # Whole blocks side by side keep cores busier than threads within one block's operations.
+        self._n_workers = min(cores := _usable_cores(), _MOST_BLOCKS_AT_ONCE)
         options = onnxruntime.SessionOptions()
-        options.log_severity_level = 4
-        if hasattr(os, "sched_getaffinity"):  # onnxruntime would count cores that are not ours
-            options.intra_op_num_threads = int(
-                os.environ.get("OMP_NUM_THREADS", "").split(",")[0] or len(os.sched_getaffinity(0))
-            )
+        options.log_severity_level, options.intra_op_num_threads = 4, cores - self._n_workers + 1
         try:
             self._session = onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])
             stored = json.loads(
@@ -57,30 +78,96 @@ class Model:
         if card is None:
             check_version(source, "model", stored.get("version"), VERSION)
         self.card = card or validate(Card, stored, source=source)
+        self.features = Features(self.card.features, self.card.harmonics)
 
     def salience(self, features: np.ndarray) -> np.ndarray:
-        """From (harmonic, frequency, time) to (task, frequency, time), in blocks with no seams."""
-        n_frames, context = features.shape[2], self.card.context
-        out = np.empty((len(self.card.tasks), *features.shape[1:]), np.float32)
-        for start in range(0, n_frames, _BLOCK):
-            first, stop = max(start - context, 0), min(start + _BLOCK, n_frames)
-            block = features[:, :, first : stop + context]
-            block = np.pad(block, [(0, 0), (0, 0), (0, -block.shape[2] % _STRIDE)], mode="edge")
-            (result,) = self._session.run(None, {"features": block[None]})
-            out[:, :, start:stop] = result[0, :, :, start - first : stop - first]
-        return out
+        """From (plane, frequency, time) to (task, frequency, time)."""
+        blocks = self.map_blocks(lambda block: block, array_reader(features), features.shape[2])
+        return np.concatenate(list(blocks), axis=2)
+
+    def map_blocks(
+        self, use: Callable[[np.ndarray], T], read: Reader, n_frames: int
+    ) -> Iterator[T]:
+        """What ``use`` makes of each block of salience, in order. Blocks join with no seams."""
+
+        def work(start: int) -> T:
+            return use(self._block(read, start, min(start + _BLOCK, n_frames), n_frames))
+
+        with ThreadPoolExecutor(self._n_workers) as pool:
+            running: deque[Future[T]] = deque()
+            for start in range(0, n_frames, _BLOCK):
+                running.append(pool.submit(work, start))
+                if len(running) > self._n_workers:
+                    yield running.popleft().result()
+            yield from (future.result() for future in running)
+
+    def _block(self, read: Reader, start: int, stop: int, n_frames: int) -> np.ndarray:
+        window = self.card.window
+        reach = window // 2 if window else self.card.context
+        first, last = max(start - reach, 0), min(stop + reach, n_frames)
+        features, own = read(first, last), slice(start - first, stop - first)
+        if window:
+            padded = np.pad(features, [(0, 0), (0, 0), (reach, reach)])
+            views = np.lib.stride_tricks.sliding_window_view(padded, window, axis=2)
+            windows = views.transpose(2, 0, 1, 3)[own]
+            batches = np.split(windows, range(_WINDOWS_AT_ONCE, len(windows), _WINDOWS_AT_ONCE))
+            salience = np.concatenate(list(map(self._run, batches)))[..., 0].transpose(1, 2, 0)
+        else:
+            spare = -features.shape[2] % self.card.stride
+            padded = np.pad(features, [(0, 0), (0, 0), (0, spare)], mode="edge")
+            salience = self._run(padded[None])[0, :, :, own]
+        # No model is trusted to have learnt that silence has no pitch.
+        return salience * features[:, :, own].any(axis=(0, 1))
+
+    def _run(self, batch: np.ndarray) -> np.ndarray:
+        return self._session.run(None, {"features": np.ascontiguousarray(batch)})[0]
 
 
-def load_model(path: str | os.PathLike[str] | None) -> Model:
-    """From a run's folder, or its model file."""
-    if path is None:
-        raise InputError("No model was named. Train one with `f0forge train`, and give its folder.")
-    file = model_file(Path(path))
-    return Model(file.read_bytes(), source=file)
+def _usable_cores() -> int:
+    """onnxruntime would count cores that are not ours."""
+    ours = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    stated = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
+    return max(int(stated) if stated.isdecimal() else ours or 1, 1)
 
 
-def model_file(path: Path) -> Path:
-    if path.is_dir() and not (path := path / FILE).exists():
-        raise InputError(f"{path.parent}: holds no {FILE}. Let `f0forge train` finish first.")
-    require_file(path)
-    return path
+def load_model(path: str | os.PathLike[str] | None, tasks: Sequence[str] | None = None) -> Model:
+    """From a run's folder, its model file or Deep Salience's weights; by default, the shipped one.
+
+    Such weights do not say what they are for, so ``tasks``, or else the file's name, must.
+    """
+    file = model_file(path)
+    if not is_published(file):
+        return Model(file.read_bytes(), source=file)
+    from f0forge_training.inference import published
+
+    design = published_design(file, tasks)
+    card = card_of(design, thresholds=dict.fromkeys(design.tasks, published.THRESHOLD))
+    return Model(published.as_onnx(published.read_weights(file)), card, source=file)
+
+
+def model_file(path: str | os.PathLike[str] | None) -> Path:
+    """``shipped`` names the model that comes with f0forge, unless there is such a file here."""
+    file = (
+        SHIPPED
+        if path is None or (str(path) == "shipped" and not Path(path).exists())
+        else Path(path)
+    )
+    if file.is_dir() and not (file := file / FILE).exists():
+        raise InputError(f"{file.parent}: holds no {FILE}. Let `f0forge train` finish first.")
+    require_file(file)
+    return file
+
+
+def is_published(file: Path) -> bool:
+    return file.suffix.lower() in (".h5", ".hdf5")
+
+
+def published_design(file: Path, tasks: Sequence[str] | None) -> Design:
+    named = set(tasks or (task for task in TASKS if file.stem.lower().startswith(task)))
+    if len(named) != 1:
+        raise InputError(f"{file}: such weights serve one task. Name it, as with `--task melody`.")
+    if (task := named.pop()) not in TASKS:
+        raise InputError(f"There is no task {task!r}. {suggest(task, TASKS)}")
+    features = MODELS["deep-salience"].features
+    assert features
+    return Design(model="deep-salience", tasks=(task,), harmonics=features.harmonics)

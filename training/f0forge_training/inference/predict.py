@@ -1,6 +1,6 @@
 """Salience and pitches for each task, from a file or an array of samples."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -8,13 +8,20 @@ from pathlib import Path
 import numpy as np
 
 from f0forge_pipeline.audio.read import read_audio
-from f0forge_pipeline.dsp.hcqt import hcqt
+from f0forge_pipeline.dsp.hcqt import at_grid_rate
+from f0forge_pipeline.dsp.refinement import refine_line
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.grid import SR, frame_times
+from f0forge_pipeline.grid import SR, frame_count, frame_times
 from f0forge_pipeline.labels.types import Pitches
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, Task
-from f0forge_training.inference.decode import decode_line, decode_peaks
-from f0forge_training.inference.model import Model, load_model
+from f0forge_training.inference.decode import (
+    Peaks,
+    all_peaks,
+    decode_line,
+    decode_peaks,
+    line_peaks,
+)
+from f0forge_training.inference.model import Card, Model, load_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +41,41 @@ class Estimate:
         return frame_times(len(self.pitches))
 
 
-def voiced_pitches(estimate: Estimate) -> Pitches:
-    hz = estimate.pitches
+@dataclass(frozen=True)
+class Decoding:
+    """A user's say in decoding. ``refine`` is how many bins of 10 cents a line may move by."""
+
+    threshold: float | None = None
+    max_polyphony: int | None = None
+    refine: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 <= (self.threshold or 0) <= 1:
+            raise InputError(f"The threshold is {self.threshold}. Give one from 0 to 1.")
+        if self.max_polyphony is not None and self.max_polyphony < 1:
+            raise InputError(f"The cap on polyphony is {self.max_polyphony}. Give 1 or more.")
+        if self.refine < 0:
+            raise InputError(f"Refinement is by {self.refine} bins. Give 0 or more; 25 is usual.")
+
+    def peaks(self, card: Card, task: Task, salience: np.ndarray) -> Peaks:
+        if task in SINGLE_LINE_TASKS:
+            return line_peaks(salience, card.decoder)
+        return all_peaks(salience, card.decoder, self.threshold_for(card, task))
+
+    def pitches(self, card: Card, task: Task, peaks: Peaks, y: np.ndarray) -> np.ndarray:
+        if task not in SINGLE_LINE_TASKS:
+            return decode_peaks(peaks, self.threshold_for(card, task), self.max_polyphony).hz
+        hz = decode_line(peaks, card.decoder, self.threshold_for(card, task))
+        return refine_line(y, hz, reach=self.refine) if self.refine else hz
+
+    def threshold_for(self, card: Card, task: Task) -> float:
+        return card.thresholds[task] if self.threshold is None else self.threshold
+
+
+AS_TRAINED = Decoding()
+
+
+def voiced_pitches(hz: np.ndarray) -> Pitches:
     return Pitches.from_line(hz) if hz.ndim == 1 else Pitches(hz)
 
 
@@ -45,36 +85,55 @@ def predict(
     sr: float = SR,
     model: str | PathLike[str] | None = None,
     tasks: Sequence[Task] | None = None,
+    threshold: float | None = None,
+    max_polyphony: int | None = None,
+    refine: int = 0,
 ) -> dict[Task, Estimate]:
     """Estimate each task's pitches in a file, or in mono samples at ``sr``.
 
-    ``model`` is a run's folder or its model file. ``tasks`` defaults to all that it has.
+    ``model`` is a run's folder, its model file or Deep Salience's weights; by default, the shipped
+    model. ``tasks`` defaults to all that it has, and ``threshold`` to its own for each. With
+    ``refine``, a single line moves to the strongest harmonic sum within that many times 10 cents.
     """
-    loaded = load_model(model)
+    decoding, loaded = Decoding(threshold, max_polyphony, refine), load_model(model, tasks)
+    tasks = select_tasks(loaded, tasks)
     if isinstance(audio, str | PathLike):
-        audio, sr = read_audio(Path(audio), sr=SR), SR
-    return estimate(loaded, audio, sr=sr, tasks=select_tasks(loaded, tasks))
+        return estimate(loaded, read_audio(Path(audio), sr=SR), tasks, decoding)
+    return estimate(loaded, at_grid_rate(audio, sr), tasks, decoding)
 
 
 def select_tasks(model: Model, tasks: Sequence[Task] | None) -> Sequence[Task]:
     if absent := [task for task in tasks or () if task not in model.card.tasks]:
         has = ", ".join(model.card.tasks)
         raise InputError(f"The model has no task {absent[0]!r}. Choose from {has}.")
-    return tasks or model.card.tasks
+    return tuple(dict.fromkeys(tasks or model.card.tasks))
 
 
 def estimate(
-    model: Model, y: np.ndarray, *, sr: float = SR, tasks: Sequence[Task]
+    model: Model, y: np.ndarray, tasks: Sequence[Task], decoding: Decoding = AS_TRAINED
 ) -> dict[Task, Estimate]:
-    features = hcqt(y, sr=sr, harmonics=model.card.harmonics)
-    saliences = model.salience(features)
-    # No model is trusted to have learnt that silence has no pitch.
-    saliences *= features.any(axis=(0, 1))
-    estimates = {}
-    for task in tasks:
-        salience, threshold = saliences[model.card.tasks.index(task)], model.card.thresholds[task]
-        if task in SINGLE_LINE_TASKS:
-            estimates[task] = Estimate(salience, decode_line(salience, threshold))
-        else:
-            estimates[task] = Estimate(salience, decode_peaks(salience, threshold).hz)
-    return estimates
+    """For audio at SR. The salience takes 45 MB a minute for six tasks."""
+    blocks: dict[Task, list[np.ndarray]] = {task: [] for task in tasks}
+    found = stream_pitches(model, y, tasks, decoding, lambda t, block: blocks[t].append(block))
+    return {task: Estimate(np.hstack(blocks.pop(task)), found[task]) for task in tasks}
+
+
+def stream_pitches(
+    model: Model,
+    y: np.ndarray,
+    tasks: Sequence[Task],
+    decoding: Decoding,
+    take: Callable[[Task, np.ndarray], object],
+) -> dict[Task, np.ndarray]:
+    """The pitches alone. Each block of salience is handed to ``take``, and then forgotten."""
+    card, peaks = model.card, {task: list[Peaks]() for task in tasks}
+
+    def use(block: np.ndarray) -> list[tuple[Task, np.ndarray, Peaks]]:
+        planes = ((task, block[card.tasks.index(task)]) for task in tasks)
+        return [(task, plane, decoding.peaks(card, task, plane)) for task, plane in planes]
+
+    for results in model.map_blocks(use, model.features.reader(y), frame_count(len(y), sr=SR)):
+        for task, salience, found in results:
+            take(task, salience)
+            peaks[task].append(found)
+    return {task: decoding.pitches(card, task, Peaks.join(peaks.pop(task)), y) for task in tasks}

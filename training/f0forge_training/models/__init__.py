@@ -1,62 +1,152 @@
-"""The models that can be trained, by name.
+"""The models that can be trained, by name, and the features and targets that each needs.
 
-A network maps (batch, harmonic, frequency, time) features to (batch, task, frequency, time)
-logits. Its module has ``build(tasks, n_harmonics)`` and is imported only to train.
+A network maps (batch, plane, frequency, time) features to (batch, task, pitch, time) logits. Its
+module has ``build(design)`` and is imported only to train.
 
 Checkpoints hold weights by position, so a changed network needs a new name.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
-from f0forge_pipeline.names import TASKS, Task
+from f0forge_pipeline.config.schema import Record
+from f0forge_pipeline.dsp.features import Features
+from f0forge_pipeline.names import SINGLE_LINE_TASKS, TASKS, Task
+
+Decoder = Literal["bins", "smooth", "median"]
+
+_UNET_STRIDE = 8
+_UNET_CONTEXT = 64
 
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """``context`` is how many frames the network sees on each side. ``defaults`` are training
-    parameters; with no ``batch_size``, a batch has one patch for each task.
+    """``defaults`` are training parameters; with no ``batch_size``, a batch has one patch for each
+    task. With no ``features`` it takes the shards' HCQT. ``target`` is a key of TARGETS.
+
+    The network sees ``context`` frames on each side, and takes a multiple of ``stride`` frames.
+    One with a ``window`` takes just that many, and gives the middle one.
     """
 
     module: str
     tasks: tuple[Task, ...]
-    context: int
     defaults: dict[str, Any]
+    features: Features | None = None
+    target: str = "bins"
+    decoder: Decoder = "bins"
+    context: int = 0
+    stride: int = 2
+    window: int | None = None
+    possible_tasks: tuple[Task, ...] = TASKS
 
-    def build(self, tasks: Sequence[Task], n_harmonics: int) -> Any:
-        return import_module(f"{__name__}.{self.module}").build(tasks, n_harmonics)
 
+class Design(Record):
+    """All that decides the shape of a network. ``width`` scales its numbers of channels."""
+
+    model: str
+    tasks: tuple[Task, ...]
+    harmonics: tuple[float, ...]
+    width: float = 1
+    unet: bool = False
+
+    @property
+    def spec(self) -> ModelSpec:
+        return MODELS[self.model]
+
+    @property
+    def features(self) -> Features:
+        return Features(self.spec.features.kind if self.spec.features else "hcqt", self.harmonics)
+
+    @property
+    def stride(self) -> int:
+        return _UNET_STRIDE if self.unet and not self.spec.window else self.spec.stride
+
+    @property
+    def context(self) -> int:
+        reach = self.spec.context + _UNET_CONTEXT * (self.unet and not self.spec.window)
+        return -(-reach // self.stride) * self.stride
+
+    def channels(self, count: int) -> int:
+        return max(2, round(count * self.width))
+
+    def build(self) -> Any:
+        return import_module(f"{__name__}.{self.spec.module}").build(self)
+
+
+def _defaults(epochs: int, steps: int, validation: int, **others: Any) -> dict[str, Any]:
+    usual = {"learning_rate": 0.001, "schedule": "plateau", "patience": 25}
+    return (
+        usual
+        | others
+        | {"epochs": epochs, "steps_per_epoch": steps, "validation_steps": validation}
+    )
+
+
+_CQT = Features("cqt", (1.0,))
+_TRANSCRIBER = ModelSpec(
+    "transcribers",
+    ("multif0",),
+    _defaults(200, 1000, 100, batch_size=32, learning_rate=1e-4, schedule="constant"),
+    features=_CQT,
+    target="notes",
+    window=32,
+)
 
 MODELS = {
     "compact": ModelSpec(
         "compact",
         TASKS,
+        _defaults(
+            12,
+            125,
+            30,
+            batch_size=6,
+            patch_frames=32,
+            learning_rate=0.01,
+            schedule="cosine",
+            patience=8,
+        ),
         context=8,
-        defaults={
-            "epochs": 12,
-            "steps_per_epoch": 125,
-            "validation_steps": 30,
-            "batch_size": 6,
-            "patch_frames": 32,
-            "learning_rate": 0.01,
-            "schedule": "cosine",
-            "patience": 8,
-        },
     ),
-    "paper": ModelSpec(
-        "paper",
-        TASKS[:4],
-        context=16,
-        defaults={
-            "epochs": 200,
-            "steps_per_epoch": 50,
-            "validation_steps": 50,
-            "patch_frames": 50,
-            "learning_rate": 0.001,
-            "schedule": "plateau",
-            "patience": 25,
-        },
+    "sextet": ModelSpec(
+        "sextet",
+        TASKS,
+        _defaults(
+            20,
+            250,
+            30,
+            batch_size=6,
+            patch_frames=128,
+            learning_rate=0.008,
+            schedule="cosine",
+            optimizer="muon",
+            balance="time",
+            augment=True,
+        ),
+        features=Features("spectra"),
+        target="rivals",
+        decoder="smooth",
+        context=96,
+        stride=4,
     ),
+    "paper": ModelSpec("paper", TASKS[:4], _defaults(200, 50, 50, patch_frames=50), context=16),
+    "deep-salience": ModelSpec(
+        "deep_salience",
+        ("multif0",),
+        _defaults(100, 256, 512, batch_size=16, patch_frames=50),
+        features=Features("hcqt", (0.5, 1.0, 2.0, 3.0, 4.0, 5.0)),
+        context=8,
+    ),
+    "dnn": ModelSpec(
+        "dnn",
+        ("melody",),
+        _defaults(100, 1000, 50, batch_size=256, learning_rate=0.03, optimizer="sgd"),
+        features=_CQT,
+        target="classes",
+        decoder="median",
+        window=82,
+        possible_tasks=SINGLE_LINE_TASKS,
+    ),
+    **dict.fromkeys(("2lr", "vgg", "resnet18", "resnet34"), _TRANSCRIBER),
 }

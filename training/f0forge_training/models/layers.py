@@ -8,14 +8,16 @@ import numpy as np
 import tensorflow as tf
 from keras import layers
 
-from f0forge_pipeline.grid import N_BINS
+from f0forge_training.models import Design
 
 Tensor = Any
 
+RARE = -4.5  # the logit of the share of cells that hold a pitch
 
-def features_input(n_harmonics: int) -> tuple[Tensor, Tensor]:
+
+def features_input(design: Design) -> tuple[Tensor, Tensor]:
     """The network's input, and the same with its channels last."""
-    features = keras.Input((n_harmonics, N_BINS, None), name="features")
+    features = keras.Input((*design.features.shape, design.spec.window), name="features")
     return features, layers.Permute((2, 3, 1))(features)
 
 
@@ -28,6 +30,11 @@ def batch_norm(x: Tensor, *, momentum: float = 0.99) -> Tensor:
     """Over the whole batch, however many devices share it."""
     shared = tf.distribute.get_strategy().num_replicas_in_sync > 1
     return layers.BatchNormalization(momentum=momentum, synchronized=shared)(x)
+
+
+def convolve(x: Tensor, channels: int, kernel: Any = 3, **options: Any) -> Tensor:
+    options = {"padding": "same", "use_bias": False} | options
+    return layers.ReLU()(batch_norm(layers.Conv2D(channels, kernel, **options)(x), momentum=0.9))
 
 
 @keras.saving.register_keras_serializable("f0forge")

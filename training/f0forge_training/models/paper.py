@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import keras
 from keras import layers
 
-from f0forge_pipeline.names import Task
-from f0forge_training.models.layers import Tensor, batch_norm, features_input, logits_output
+from f0forge_training.models import Design
+from f0forge_training.models.layers import Tensor, batch_norm, logits_output
+from f0forge_training.models.unet import front_end
 
 # Channels, and a kernel of frequency x time.
 _TRUNK = ((32, (5, 5)), (32, (5, 5)), (32, (3, 3)), (8, (70, 3)))
@@ -18,19 +19,22 @@ _TIMBRE = ((512, (2, 3)),)
 _HEAD = ((32, (3, 3)), (32, (3, 3)), (8, (240, 1)), (16, (7, 7)), (16, (7, 7)))
 
 
-def build(tasks: Sequence[Task], n_harmonics: int) -> keras.Model:
-    features, x = features_input(n_harmonics)
-    logits = {"multif0": layers.Conv2D(1, 1)(_stack(x, _TRUNK))}
+def build(design: Design) -> keras.Model:
+    (features, x), tasks = front_end(design), design.tasks
+    logits = {"multif0": layers.Conv2D(1, 1)(_stack(x, _TRUNK, design))}
     if heads := [task for task in tasks if task != "multif0"]:
         mask = layers.Activation("sigmoid")(logits["multif0"])
-        timbre = _stack(layers.Multiply()([x, mask]), _TIMBRE)
+        timbre = _stack(layers.Multiply()([x, mask]), _TIMBRE, design)
         shared = batch_norm(layers.Concatenate()([mask, timbre]))
-        logits |= {task: layers.Conv2D(1, 1)(_stack(shared, _HEAD)) for task in heads}
+        logits |= {task: layers.Conv2D(1, 1)(_stack(shared, _HEAD, design)) for task in heads}
     stacked = layers.Concatenate()([logits[task] for task in tasks])
     return keras.Model(features, logits_output(stacked), name="paper")
 
 
-def _stack(x: Tensor, convolutions: Sequence[tuple[int, tuple[int, int]]]) -> Tensor:
+def _stack(
+    x: Tensor, convolutions: Sequence[tuple[int, tuple[int, int]]], design: Design
+) -> Tensor:
     for channels, kernel in convolutions:
-        x = batch_norm(layers.Conv2D(channels, kernel, padding="same", activation="relu")(x))
+        size = design.channels(channels)
+        x = batch_norm(layers.Conv2D(size, kernel, padding="same", activation="relu")(x))
     return x

@@ -1,0 +1,1 @@
+"""Pitch contours by harmonic locked loops: seeds, tracking, merging, files and tuning."""

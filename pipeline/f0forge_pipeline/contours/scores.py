@@ -1,0 +1,41 @@
+"""How well a set of contours covers a reference, as shares from 0 to 1."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from f0forge_pipeline.contours.tracking import POINT_SECONDS, Contour
+from f0forge_pipeline.grid import FRAME_SECONDS
+from f0forge_pipeline.labels.types import Pitches
+
+_POINTS_PER_FRAME = round(FRAME_SECONDS / POINT_SECONDS)
+_BETA = 5  # recall counts far more: a wrong contour can be thrown out later, a lost one is gone
+
+
+class Coverage(NamedTuple):
+    recall: float
+    precision: float
+    chroma_recall: float
+
+    @property
+    def f5(self) -> float:
+        both = _BETA**2 * self.precision + self.recall
+        return (1 + _BETA**2) * self.precision * self.recall / both if both else 0.0
+
+
+def coverage(contours: Sequence[Contour], reference: Pitches) -> Coverage:
+    """A reference pitch is found within a quarter-tone, and makes one estimated pitch right."""
+    found, found_chroma = np.zeros((2, *reference.hz.shape), bool)
+    wanted = 12 * np.log2(np.where(reference.hz > 0, reference.hz, np.nan))
+    n_estimated = 0
+    for contour in contours:
+        first = -(-contour.first // _POINTS_PER_FRAME)
+        hz = contour.hz[first * _POINTS_PER_FRAME - contour.first :: _POINTS_PER_FRAME]
+        span = slice(first, first + len(hz))
+        gap = wanted[span] - 12 * np.log2(hz[: len(wanted[span]), None])
+        found[span] |= np.abs(gap) <= 0.5
+        found_chroma[span] |= np.abs((gap + 6) % 12 - 6) <= 0.5
+        n_estimated += len(gap)
+    n_wanted, hits = max(int(np.count_nonzero(reference.hz)), 1), int(found.sum())
+    return Coverage(hits / n_wanted, hits / max(n_estimated, 1), int(found_chroma.sum()) / n_wanted)

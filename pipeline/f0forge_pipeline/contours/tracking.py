@@ -1,0 +1,86 @@
+"""Contours: each seed is tracked both ways, and those that follow one partial are merged."""
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from f0forge_pipeline.config.params import TrackerParams
+from f0forge_pipeline.dsp.hll import CONTOUR_HOP, follow
+from f0forge_pipeline.grid import AUDIO_SR
+
+POINT_SECONDS = CONTOUR_HOP / AUDIO_SR
+
+_PEAK = 10 ** (-3 / 20)  # the level that `least_amplitude` is meant for
+_SAME_PITCH = 0.5 / 12  # octaves
+_MOSTLY = 0.7
+
+
+class Seed(NamedTuple):
+    seconds: float
+    hz: float
+
+
+class Contour(NamedTuple):
+    """``rows`` are POINT_SECONDS apart from point ``first``: Hz, then each harmonic's amplitude."""
+
+    first: int
+    rows: np.ndarray
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.rows)
+
+    @property
+    def hz(self) -> np.ndarray:
+        return self.rows[:, 0]
+
+
+def track_seeds(
+    y: np.ndarray, seeds: Sequence[Seed], params: TrackerParams, *, workers: int | None = None
+) -> list[Contour]:
+    """For audio at AUDIO_SR. Amplitudes are those of the audio with its peak at -3 dB."""
+    if not (peak := max(float(y.max()), -float(y.min()))):
+        return []
+    y = y * np.float32(_PEAK / peak)
+
+    def track(seed: Seed) -> Contour:
+        point = min(max(round(seed.seconds / POINT_SECONDS), 0), len(y) // CONTOUR_HOP)
+        back, on = (follow(y, point, seed.hz, params, way=way) for way in (-1, 1))
+        # The filters start empty, so the seed's own point takes its amplitudes from later on.
+        settled = np.concatenate([on[:8][-1:], back[:8][-1:], np.zeros((1, on.shape[1]))])[0]
+        middle = np.array([[seed.hz, *settled[1:]]], np.float32)
+        return Contour(point - len(back), np.concatenate([back[::-1], middle, on]))
+
+    with ThreadPoolExecutor(workers or os.cpu_count()) as pool:
+        contours = list(pool.map(track, seeds))
+    # One that ends as soon as it may, both ways, never had a lock.
+    shortest = 2 * int(params.least_seconds / POINT_SECONDS) + 1
+    return sorted((c for c in contours if len(c.rows) > shortest), key=lambda c: (c.first, c.hz[0]))
+
+
+def merge_duplicates(contours: Sequence[Contour]) -> list[Contour]:
+    """Contours that agree over most of the time that they share become one.
+
+    They must be in order of their starts. The earlier one's rows stand where both have some.
+    """
+    merged: list[Contour] = []
+    sounding: list[int] = []
+    for contour in contours:
+        sounding = [number for number in sounding if merged[number].end > contour.first]
+        twin = next((number for number in sounding if _agree(merged[number], contour)), None)
+        if twin is None:
+            sounding.append(len(merged))
+            merged.append(contour)
+        else:
+            rest = contour.rows[merged[twin].end - contour.first :]
+            merged[twin] = merged[twin]._replace(rows=np.concatenate([merged[twin].rows, rest]))
+    return merged
+
+
+def _agree(earlier: Contour, later: Contour) -> bool:
+    shared = earlier.hz[later.first - earlier.first :][: len(later.rows)]
+    near = np.abs(np.log2(shared / later.hz[: len(shared)])) < _SAME_PITCH
+    return bool(np.count_nonzero(near) >= _MOSTLY * len(shared))

@@ -1,0 +1,1 @@
+"""Sets of trainings that are compared: their files, their runs and their reports."""

@@ -1,0 +1,102 @@
+"""Trains and scores what an experiment still lacks, here or as a SLURM array."""
+
+import logging
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+
+from f0forge_pipeline.dataset.reader import Dataset
+from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.files import read_json, write_json
+from f0forge_pipeline.runner.fingerprint import file_digest, fingerprint
+from f0forge_training.evaluation.baselines import score_folder
+from f0forge_training.evaluation.evaluate import Row, score_recordings
+from f0forge_training.evaluation.recordings import Recording, gather_recordings
+from f0forge_training.experiments.comparison import Result
+from f0forge_training.experiments.definition import Experiment, Training
+from f0forge_training.inference.model import FILE, load_model
+from f0forge_training.train import train
+
+log = logging.getLogger(__name__)
+
+
+class Session:
+    """An experiment's trainings in a folder. A job is one that differs from all before it."""
+
+    def __init__(self, experiment: Experiment, trainings: Sequence[Training], out: Path) -> None:
+        self._experiment, self._trainings, self._runs = experiment, trainings, out / "runs"
+        self.jobs = list({training.name: training for training in trainings}.values())
+        self._recordings: list[Recording] = gather_recordings(
+            experiment.test or [experiment.dataset], None
+        )
+        for name, folder in experiment.baselines.items():
+            if not folder.is_dir():
+                raise InputError(f"{folder}: the baseline {name!r} needs a folder of estimates.")
+
+    def unfinished(self) -> list[int]:
+        return [number for number, job in enumerate(self.jobs) if not self._scores(job).exists()]
+
+    def run(self, number: int) -> bool:
+        """Returns False if SIGTERM stopped the training."""
+        job = self.jobs[number]
+        run = self._runs / job.name
+        if self._scores(job).exists():
+            return True
+        log.info(
+            "Job %d of %d: %s, seed %d.", number + 1, len(self.jobs), job.condition, job.plan.seed
+        )
+        if not (run / FILE).exists() and not train(
+            Dataset(self._experiment.dataset), run, job.params
+        ):
+            return False
+        rows, failures = score_recordings(load_model(run), self._recordings)
+        if failures:
+            raise InputError("\n".join(failures))
+        write_json(self._scores(job), {"version": 1, "rows": [asdict(row) for row in rows]})
+        return True
+
+    def results(self) -> Iterator[Result]:
+        for training in self._trainings:
+            for row in read_json(self._scores(training))["rows"]:
+                yield Result(training.condition, training.plan.seed, Row(**row))
+        for name, folder in self._experiment.baselines.items():
+            yield from (Result(name, None, row) for row in score_folder(folder, self._recordings))
+
+    def _scores(self, training: Training) -> Path:
+        return self._runs / training.name / f"scores-{self._test_digest}.json"
+
+    @cached_property
+    def _test_digest(self) -> str:
+        """Scores are made again when a test recording or a label changes."""
+        files = {file for recording in self._recordings for file in recording.files}
+        digests = {file: file_digest(file) if file.is_file() else "" for file in files}
+        tested = [[each.test_set, each.track, each.files] for each in self._recordings]
+        return fingerprint(tested, digests)[:12]
+
+
+def submit(words: Sequence[str], jobs: Sequence[int], out: Path, options: str) -> str:
+    """Queue the command ``words`` for each job, and once more, after them all, for the report."""
+    if not shutil.which("sbatch"):
+        raise InputError("--slurm was given, but there is no `sbatch` on this machine.")
+    (logs := out / "logs").mkdir(parents=True, exist_ok=True)
+    command = shlex.join([sys.executable, "-m", "f0forge", *words])
+
+    def sbatch(*own: str, wrap: str) -> str:
+        output = f"--output={str(logs).replace('%', '%%')}/%A_%a.log"
+        call = ["sbatch", "--parsable", "--job-name=f0forge-experiment", output, *own]
+        done = subprocess.run(
+            [*call, *shlex.split(options), "--wrap", wrap], capture_output=True, text=True
+        )
+        if done.returncode:
+            raise InputError(f"SLURM refused the job: {done.stderr.strip()}")
+        return done.stdout.strip().split(";")[0]
+
+    numbers = ",".join(str(number + 1) for number in jobs)
+    array = sbatch(f"--array={numbers}", wrap=f'exec {command} --job "$SLURM_ARRAY_TASK_ID"')
+    sbatch(f"--dependency=afterok:{array}", "--kill-on-invalid-dep=yes", wrap=f"exec {command}")
+    return array

@@ -1,0 +1,23 @@
+"""The melody classifier of Gao, Zhu, Li, Li, Wu and Huang (2019): 41 CQT frames to 61 classes."""
+
+import keras
+from keras import layers
+
+from f0forge_training.models import Design
+from f0forge_training.models.targets import N_CLASSES
+from f0forge_training.models.unet import front_end
+
+_UNITS = (1024, 1024, 1024)
+
+
+def build(design: Design) -> keras.Model:
+    features, x = front_end(design)
+    # The paper's frames are 23.2 ms apart: every second one of ours.
+    x = layers.Flatten()(layers.Rescaling(4, -1.6)(x[:, :, 1::2]))
+    for units in map(design.channels, _UNITS):
+        x = layers.Dense(units, activation="relu")(x)
+    shape = (len(design.tasks), N_CLASSES, 1)
+    logits = layers.Reshape(shape, dtype="float32", name="logits")(
+        layers.Dense(shape[0] * shape[1])(x)
+    )
+    return keras.Model(features, logits, name="dnn")

@@ -1,0 +1,71 @@
+"""2LR, VGG, ResNet18 and ResNet34 as in Pedersoli, Tzanetakis and Yi (2020).
+
+Each gives the notes of a window's middle frame. Behind a U-Net, several tasks are transcribed
+instrument-wise: the U-Net draws an image for each, and one back end reads them all.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import keras
+from keras import layers
+
+from f0forge_training.models import Design
+from f0forge_training.models.layers import RARE, Tensor, batch_norm, convolve, features_input
+from f0forge_training.models.targets import N_NOTES
+from f0forge_training.models.unet import unet
+
+
+def build(design: Design) -> keras.Model:
+    (features, x), n_tasks = features_input(design), len(design.tasks)
+    if design.unet:
+        images, back_end = unet(x, n_tasks, design), _back_end(design, x.shape[1:], N_NOTES)
+        x = layers.Concatenate()([back_end(images[..., i : i + 1]) for i in range(n_tasks)])
+    else:
+        x = _back_end(design, x.shape[1:], n_tasks * N_NOTES)(x)
+    logits = layers.Reshape((n_tasks, N_NOTES, 1), dtype="float32", name="logits")(x)
+    return keras.Model(features, logits, name=design.model)
+
+
+def _back_end(design: Design, shape: Sequence[int], n_outputs: int) -> keras.Model:
+    image = keras.Input(shape)
+    x = _BACK_ENDS[design.model](image, design)
+    start = keras.initializers.Constant(RARE)
+    return keras.Model(image, layers.Dense(n_outputs, bias_initializer=start)(x))
+
+
+def _two_layers(x: Tensor, design: Design) -> Tensor:
+    x = convolve(x, design.channels(128), (32, 1), padding="valid")
+    return layers.Flatten()(convolve(x, design.channels(256), (1, 32), padding="valid"))
+
+
+def _vgg(x: Tensor, design: Design) -> Tensor:
+    for channels, count in ((64, 1), (64, 1), (128, 2), (256, 4), (512, 2)):
+        for _ in range(count):
+            x = convolve(x, design.channels(channels))
+        x = layers.MaxPooling2D()(x)
+    x = layers.Flatten()(x)
+    for _ in range(2):
+        x = layers.Dense(design.channels(4096), activation="relu")(x)
+    return x
+
+
+def _resnet(x: Tensor, design: Design, *, blocks: Sequence[int]) -> Tensor:
+    """The last block of each stage halves the image."""
+    x = convolve(x, design.channels(64), 7)
+    for channels, count in zip(map(design.channels, (64, 128, 256, 512)), blocks, strict=True):
+        for stride in (*[1] * (count - 1), 2):
+            inner = convolve(x, channels, strides=stride)
+            inner = batch_norm(layers.Conv2D(channels, 3, padding="same")(inner), momentum=0.9)
+            if inner.shape != x.shape:
+                x = layers.Conv2D(channels, 1, strides=stride)(x)
+            x = layers.ReLU()(x + inner)
+    return layers.GlobalAveragePooling2D()(x)
+
+
+_BACK_ENDS = {
+    "2lr": _two_layers,
+    "vgg": _vgg,
+    "resnet18": partial(_resnet, blocks=(2, 2, 2, 2)),
+    "resnet34": partial(_resnet, blocks=(2, 4, 6, 3)),
+}
