@@ -44,7 +44,7 @@ def plain_loop(y, hz, n_harmonics, gain, b, a):
             variances[h] = hll.VARIANCE_GAIN * variances[h] + (1 - hll.VARIANCE_GAIN) * own**2
             weight = 1 / max(variances[h], hll.LEAST_VARIANCE)
             error, total = error + weight * own, total + weight
-        hz += gain * hz / 440 * error / total
+        hz += min(gain * hz / 440, hll.MOST_GAIN) * error / total
         out[n] = hz
     return out
 

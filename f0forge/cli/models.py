@@ -26,7 +26,8 @@ def train(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="compact (the default), sextet, paper, deep-salience, dnn, 2lr, vgg, resnet18 or resnet34.",
+            help="compact (the default), sextet, paper, deep-salience, dnn, 2lr, vgg, resnet18 "
+            "or resnet34.",
         ),
     ] = None,
     task: TaskNames = None,

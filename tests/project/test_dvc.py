@@ -26,6 +26,7 @@ def test_a_project_from_the_wheel_reproduces_and_then_rebuilds_nothing(small, tm
     params["demo"] |= {"artists": 3, "seconds": 4}
     params["train"] |= {"epochs": 1, "steps_per_epoch": 2, "validation_steps": 1, "batch_size": 2}
     params["synthesize"]["bank"] = str(small / "bank.yaml")
+    params["generate"] |= {"minutes": 0.05, "seconds": 4, "styles": {"chorale": 1}}
     params["cluster"]["workers"] = 1
     write_yaml(project / "params.yaml", params)
 
@@ -34,6 +35,7 @@ def test_a_project_from_the_wheel_reproduces_and_then_rebuilds_nothing(small, tm
 
     dvc("repro")
     assert "f1" in json.loads((project / "scores/metrics.json").read_text())["rmx-pg"]["multif0"]
+    assert (project / "build/shards/chorale-00001/orig").is_dir()
     assert "rmx-pg.multif0.f1" in dvc("metrics", "show")
     assert "validation_loss" in dvc("plots", "show", "--json")
 

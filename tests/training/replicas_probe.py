@@ -28,7 +28,7 @@ features, targets = rng.random((4, 1, 360, 4), np.float32), rng.random((4, 3, 36
 # The second replica has no bass label, and neither has a piano label.
 weights = np.float32([[1, 1, 0], [0, 1, 0], [1, 0, 0], [1, 0, 0]])
 
-alone = MODELS["compact"].build(plan.tasks, 1)
+alone = plan.build()
 alone.set_weights(before := replicas.model.get_weights())
 p = 1 / (1 + np.exp(-alone(features, training=True).numpy().astype(float)))
 losses = -(targets * np.log(p) + (1 - targets) * np.log(1 - p)).mean(axis=(2, 3))

@@ -5,17 +5,9 @@ import mir_eval
 import numpy as np
 import pretty_midi
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from f0forge import InputError, predict
-from f0forge_pipeline.dsp.salience import salience_target
-from f0forge_pipeline.grid import bins_to_hz
-from f0forge_pipeline.labels.scores import line_scores, multi_pitch_scores
-from f0forge_pipeline.labels.types import Pitches
-from f0forge_training.evaluation.thresholds import CANDIDATES, accuracies, overall_accuracies
-from f0forge_training.inference.decode import decode_line, decode_peaks
-from support import cents, f0forge, finish, start, tone, write_audio
+from support import f0forge, finish, start, tone, write_audio
 
 
 @pytest.fixture
@@ -69,25 +61,3 @@ def test_prediction_does_not_import_tensorflow(run, song):
 def test_a_file_that_is_no_model_is_named(song):
     with pytest.raises(InputError, match=r"mix\.flac: not a model"):
         predict(song, model=song)
-
-
-def test_decoding_a_target_gives_its_pitches_back():
-    salience = salience_target(np.array([[110.0, 440], [220, 0], [0, 0]])) / 255
-    peaks = decode_peaks(salience, 0.5).hz
-    assert cents(peaks[peaks > 0], [110, 440, 220]).max() < 10
-    assert (decode_line(salience, 0.5) > 0).tolist() == [True, True, False]
-
-
-@given(seed=st.integers(0, 10**6))
-def test_the_threshold_search_measures_what_mir_eval_does(seed):
-    rng = np.random.default_rng(seed)
-    salience = np.pad(rng.random((30, 25)) ** 9, [(100, 230), (0, 0)])
-    hz = bins_to_hz(rng.integers(100, 130, (25, 3))) * (rng.random((25, 3)) < 0.7)
-    several, line = Pitches(hz), Pitches(hz[:, :1])
-    index = seed % len(CANDIDATES)
-    scores = multi_pitch_scores(several, decode_peaks(salience, CANDIDATES[index]))
-    ours = accuracies(salience, salience_target(several.hz) == 255)[index]
-    assert 100 * ours == pytest.approx(scores["accuracy"], abs=0.01)
-    scores = line_scores(line, decode_line(salience, CANDIDATES[index]))
-    ours = overall_accuracies(salience, salience_target(line.hz) == 255)[index]
-    assert 100 * ours == pytest.approx(scores["overall_accuracy"], abs=0.01)

@@ -7,7 +7,7 @@ shards:
   harmonics: [1] # the model reads spectra of its own, so the HCQT is kept small
 train:
   model: sextet
-  epochs: 30
+  epochs: 28
   steps_per_epoch: 300
   validation_steps: 25
   batch_size: 6

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from f0forge_pipeline.dsp.spectra import filtered_spectrogram, first_bins
+from f0forge_pipeline.dsp.spectra import filtered_spectrogram, first_bins, peak_offset
 from f0forge_pipeline.grid import HOP, SR
 
 _STEP = 4
@@ -34,7 +34,7 @@ def _is_chord(spectrum: np.ndarray) -> bool:
     if strong.sum() < 2:
         return False
     below, at, above = (np.log(spectrum[bins + i]) for i in (-1, 0, 1))
-    places = bins + (above - below) / (2 * (2 * at - above - below) + 1e-9)
+    places = bins + peak_offset(below, at, above)
     # The fundamental may be faint, but must be there: two notes share an absent one.
     candidates = places[: np.argmax(strong) + 1]
     candidates = candidates[candidates > places[strong][0] / 4.5]

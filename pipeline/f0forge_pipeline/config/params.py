@@ -117,7 +117,7 @@ class TrackerParams(Record):
 class SeedParams(Record):
     """A seed rises over its surroundings by ``rise``. ``smoothing`` and ``wait`` count points.
 
-    Only a frame's ``most_peaks`` highest spectral peaks give seeds; with 0, as in the paper, all do.
+    Only a frame's ``most_peaks`` highest spectral peaks give seeds; the paper has 0, for all bands.
     """
 
     smoothing: PositiveInt = 12

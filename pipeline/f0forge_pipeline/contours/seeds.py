@@ -17,7 +17,7 @@ _LEAP = 0.5 / 12  # octaves between frames that part two contours
 
 def detect_seeds(y: np.ndarray, params: SeedParams) -> list[Seed]:
     """The peaks in time of each semitone band of the harmonic part, for audio at AUDIO_SR."""
-    import librosa
+    import librosa.effects
 
     y = soxr.resample(y, AUDIO_SR, _SR)
     length, hop = len(y), round(POINT_SECONDS * _SR)

@@ -51,7 +51,7 @@ class Dataset:
         return part
 
     def with_features(self, features: Features) -> Self:
-        """The same dataset for training, with features that are made now if the shards lack them."""
+        """The same dataset for training, with features that are made if the shards lack them."""
         other = copy.copy(self)
         if features != Features("hcqt", self.harmonics):
             other._store = FeatureStore(self.path.absolute().parent, self.index, features)

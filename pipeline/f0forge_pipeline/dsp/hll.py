@@ -20,6 +20,7 @@ FILTER_ORDER = 4
 VARIANCE_GAIN = 0.997
 HZ_RANGE = (20.0, 4800.0)
 LEAST_VARIANCE = 1e-3
+MOST_GAIN = 0.0018  # it grows with the pitch, but beyond this the filter's delay makes it ring
 
 _STEP = 16
 
@@ -82,7 +83,7 @@ def _loop(
             weight = 1 / max(variances[h], LEAST_VARIANCE)
             error, amplitude = error + weight * own, amplitude + weight * amplitudes[h]
             total += weight
-        hz += _STEP * gain * hz / 440 * error / total
+        hz += _STEP * min(gain * hz / 440, MOST_GAIN) * error / total
         is_lost = amplitude < least_amplitude * total or abs(error) > most_error * total
         if not HZ_RANGE[0] < hz < HZ_RANGE[1] or (is_lost and step * _STEP >= least_samples):
             break

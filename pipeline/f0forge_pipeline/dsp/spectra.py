@@ -28,6 +28,11 @@ def filtered_spectrogram(
     return out
 
 
+def peak_offset(below: np.ndarray, at: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """How far, in bins, a peak lies from its highest bin, by a parabola through log magnitudes."""
+    return (above - below) / (2 * (2 * at - above - below) + 1e-9)
+
+
 @cache
 def first_bins(count: int) -> np.ndarray:
     """The filterbank that passes the lowest bins as they are."""

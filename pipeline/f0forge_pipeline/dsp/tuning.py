@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from f0forge_pipeline.dsp.spectra import filtered_spectrogram, first_bins
+from f0forge_pipeline.dsp.spectra import filtered_spectrogram, first_bins, peak_offset
 from f0forge_pipeline.grid import AUDIO_SR, hz_to_midi
 
 _SIZE = 16384
@@ -19,6 +19,6 @@ def estimate_tuning(y: np.ndarray) -> float:
     is_peak = magnitudes == scipy.ndimage.maximum_filter1d(magnitudes, 5, axis=1)
     frames, bins = np.nonzero(is_peak[:, low:-1])
     below, at, above = (np.log(magnitudes[frames, bins + low + i]) for i in (-1, 0, 1))
-    exact = bins + low + (above - below) / (2 * (2 * at - above - below) + 1e-9)
+    exact = bins + low + peak_offset(below, at, above)
     turns = np.exp(2j * np.pi * hz_to_midi(exact * AUDIO_SR / _SIZE))
     return round(100 * float(np.angle(np.sum(np.exp(at) * turns))) / (2 * np.pi), 1)

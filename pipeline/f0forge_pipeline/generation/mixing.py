@@ -1,6 +1,7 @@
 """Mixes parts, each with its own level and tone, in one room, and gives the mix its labels."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import scipy
@@ -53,7 +54,7 @@ def _room(rng: np.random.Generator) -> np.ndarray:
 
 def mix_labels(parts: Sequence[Part], n_samples: int) -> dict[Task, Label]:
     stems = [
-        Stem(id=str(number), file=(".",), instrument=part.instrument, role=part.role)  # type: ignore[arg-type]
+        Stem(id=str(number), file=(Path(),), instrument=part.instrument, role=part.role)
         for number, part in enumerate(parts)
     ]
     labels = {stem.id: part.label for stem, part in zip(stems, parts, strict=True)}

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import soxr
@@ -33,6 +33,8 @@ _MADE_UP = 0.45  # the share of sustained lines that no font plays
 _KITS = (0, 8, 16, 25, 32, 40)
 _LOADED = ExitStack()  # a worker keeps its presets: loading costs more than playing
 
+T = TypeVar("T")
+
 
 class Sound(NamedTuple):
     """An instrument, its General MIDI programs, and how freely its pitch moves, from 0 to 1."""
@@ -56,6 +58,9 @@ class Studio:
     @property
     def n_frames(self) -> int:
         return frame_count(self.n_samples, sr=SR)
+
+    def any_of(self, choices: Sequence[T]) -> T:
+        return choices[int(self.rng.integers(len(choices)))]
 
     def line(self, notes: Sequence[Note], sound: Sound, role: Role, level: float = 0) -> Part:
         if not notes:
@@ -92,7 +97,7 @@ class Studio:
         return Part(y, Known(Pitches.union([], self.n_frames)), ("drum set",), level=level)
 
     def _font(self) -> Path:
-        return self.fonts[self.rng.integers(len(self.fonts))]
+        return self.any_of(self.fonts)
 
     def _player(self, sound: Sound) -> Player | None:
         program = int(self.rng.choice(sound.programs))

@@ -1,7 +1,6 @@
 """The kinds of music that are composed, and who plays in each."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
 from f0forge_pipeline.config.params import Style
 from f0forge_pipeline.generation import backing, lines
@@ -65,24 +64,18 @@ _LEADS = (
 # From the lowest voice up.
 _REGISTERS = ((38, 60), (48, 69), (54, 75), (60, 84))
 
-T = TypeVar("T")
-
-
-def _any(choices: Sequence[T], studio: Studio) -> T:
-    return choices[studio.rng.integers(len(choices))]
-
 
 def band_bars(studio: Studio, key: int | None = None) -> list[Bar]:
     return draw_bars(studio.n_samples / SR, studio.rng, tempo=(65, 165), key=key)
 
 
 def lead(studio: Studio, bars: Sequence[Bar]) -> Part:
-    sound = _any(_LEADS, studio)
+    sound = studio.any_of(_LEADS)
     return studio.line(lines.tune(bars, sound.span, studio.rng), sound, "melody")
 
 
 def bass(studio: Studio, bars: Sequence[Bar]) -> Part:
-    return studio.line(lines.bass_line(bars, studio.rng), _any(_BASSES, studio), "bass", -2)
+    return studio.line(lines.bass_line(bars, studio.rng), studio.any_of(_BASSES), "bass", -2)
 
 
 def drums(studio: Studio, bars: Sequence[Bar]) -> Part:
@@ -91,19 +84,19 @@ def drums(studio: Studio, bars: Sequence[Bar]) -> Part:
 
 def harmony(studio: Studio, bars: Sequence[Bar], voicings: Voicings) -> list[Part]:
     """One to three of a guitar, a keyboard and a pad."""
-    rng, parts = studio.rng, []
-    for kind in rng.choice(3, _any((1, 1, 2, 2, 3), studio), p=(0.45, 0.37, 0.18)):
+    rng, parts = studio.rng, list[Part]()
+    for kind in rng.choice(3, studio.any_of((1, 1, 2, 2, 3)), p=(0.45, 0.37, 0.18)):
         low = int(rng.integers(46, 64))
         if kind == 0:
-            sound = _any(_GUITARS, studio)
+            sound = studio.any_of(_GUITARS)
             power = sound.instrument.startswith("distorted")
             notes = backing.guitar(bars, voicings, rng, power=power)
         elif kind == 1:
-            sound, broken = _any(_KEYBOARDS, studio), rng.random() < 0.4
+            sound, broken = studio.any_of(_KEYBOARDS), rng.random() < 0.4
             density = rng.uniform(0.1, 0.4) + 0.3 * broken
             notes = backing.chords(bars, rng, low=low, density=density, broken=broken)
         else:
-            sound, notes = _any(_PADS, studio), backing.chords(bars, rng, low=low, density=0)
+            sound, notes = studio.any_of(_PADS), backing.chords(bars, rng, low=low, density=0)
         parts.append(studio.chords(notes, sound, None, -5 - len(parts)))
     return parts
 
@@ -117,12 +110,12 @@ def _band(studio: Studio, voicings: Voicings) -> list[Part]:
 
 def _seats(studio: Studio) -> list[tuple[Sound, Range, Role]]:
     """Two to four players from the lowest up: strings, winds or both."""
-    pool = _any((_STRINGS, _WINDS, _STRINGS + _WINDS, _STRINGS + _WINDS), studio)
-    chosen = sorted(studio.rng.permutation(4)[: _any((2, 3, 4, 4, 4, 4), studio)])
+    pool = studio.any_of((_STRINGS, _WINDS, _STRINGS + _WINDS, _STRINGS + _WINDS))
+    chosen = sorted(studio.rng.permutation(4)[: studio.any_of((2, 3, 4, 4, 4, 4))])
     seats: list[tuple[Sound, Range, Role]] = []
     for number in chosen:
         low, high = (note + int(studio.rng.integers(-3, 3)) for note in _REGISTERS[number])
-        sound = _any([s for s in pool if s.span[0] <= low + 4 and s.span[1] >= high - 4], studio)
+        sound = studio.any_of([s for s in pool if s.span[0] <= low + 4 and s.span[1] >= high - 4])
         role: Role = "melody" if number == chosen[-1] else "bass" if number == 0 else None
         seats.append((sound, (max(low, sound.span[0]), min(high, sound.span[1])), role))
     return seats
@@ -158,7 +151,7 @@ def _piano(studio: Studio, _: Voicings) -> list[Part]:
 
 def _guitar(studio: Studio, voicings: Voicings) -> list[Part]:
     notes = backing.guitar(band_bars(studio), voicings, studio.rng, power=False)
-    return [studio.chords(notes, _any(_GUITARS[:2], studio), "unknown")]
+    return [studio.chords(notes, studio.any_of(_GUITARS[:2]), "unknown")]
 
 
 STYLES: dict[Style, Callable[[Studio, Voicings], list[Part]]] = {

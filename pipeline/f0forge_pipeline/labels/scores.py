@@ -59,7 +59,7 @@ def average_precision(reference: Pitches, salience: np.ndarray) -> float:
     # The precision at each true cell's own height, with ties counted as above it.
     every, true = np.sort(heights, axis=None), np.sort(heights[wanted])
     above = [len(values) - np.searchsorted(values, true) for values in (true, every)]
-    return _percent(np.mean(above[0] / above[1])) if len(true) else 0.0
+    return _percent(float(np.mean(above[0] / above[1]))) if len(true) else 0.0
 
 
 def _by_frame(pitches: Pitches, n_frames: int) -> list[np.ndarray]:

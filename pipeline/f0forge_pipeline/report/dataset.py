@@ -25,10 +25,9 @@ from f0forge_pipeline.runner.results import Workspace, current_stamp, read_stamp
 from f0forge_pipeline.runner.stage import Job
 from f0forge_pipeline.stages import summary
 from f0forge_pipeline.stages.catalog import read_catalog
+from f0forge_pipeline.synthesis.probing import KEYS
 
 log = logging.getLogger(__name__)
-
-_KEYS = range(21, 109)
 
 
 class _Drawing(NamedTuple):
@@ -142,7 +141,7 @@ def _key_histograms(facts: Sequence[dict]) -> dict[str, list[dict[str, float]]]:
         for t in TASKS
     }
     return {
-        task: _bars(counts[_KEYS.start : _KEYS.stop])
+        task: _bars(counts[KEYS.start : KEYS.stop])
         for task, counts in totals.items()
         if counts.any()
     }

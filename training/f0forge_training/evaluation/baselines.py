@@ -14,7 +14,7 @@ from f0forge_training.evaluation.recordings import Recording
 
 
 def score_folder(folder: Path, recordings: Sequence[Recording]) -> list[Row]:
-    """An estimate is a label file named ``<track>.<task>``, in the folder or in ``<set>/`` in it."""
+    """An estimate is a label file named ``<track>.<task>``, in the folder or in its ``<set>/``."""
     files = {
         file.relative_to(folder).with_suffix("").as_posix(): file for file in visible_files(folder)
     }

@@ -17,11 +17,11 @@ def write_report(out: Path, rows: Sequence[Row]) -> None:
     _plot(out / "scores.png", rows)
 
 
-def track_table(rows: Sequence[Row]) -> list[list[object]]:
+def track_table(rows: Sequence[Row]) -> list[Sequence[object]]:
     """A header, and every measure of each row."""
     measures = list(dict.fromkeys(name for row in rows for name in row.scores))
     body = ([r.test_set, r.track, r.task, *map(r.scores.get, measures)] for r in rows)
-    return [["set", "track", "task", *measures], *map(list, body)]
+    return [["set", "track", "task", *measures], *body]
 
 
 def tables(rows: Sequence[Row]) -> Iterator[Table]:

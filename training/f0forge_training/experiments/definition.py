@@ -27,7 +27,8 @@ Trainings = Annotated[
 
 class Experiment(Record):
     """Each condition is one training, or several that share out the tasks. The others, and the
-    ``baselines``, are compared with the first: by default, by F1 or overall accuracy. Paths start from the working folder.
+    ``baselines``, are compared with the first: by default, by F1 or overall accuracy.
+    Paths start from the working folder.
     """
 
     version: int = VERSION
@@ -48,7 +49,7 @@ class Training(NamedTuple):
 
     @property
     def name(self) -> str:
-        """The same for the same plan, so experiments share the trainings that they have in common."""
+        """The same for the same plan, so experiments share their common trainings."""
         return f"{self.plan.model}-{fingerprint(self.plan.model_dump(), {})[:12]}"
 
 

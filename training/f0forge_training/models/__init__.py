@@ -118,7 +118,7 @@ MODELS = {
             30,
             batch_size=6,
             patch_frames=128,
-            learning_rate=0.008,
+            learning_rate=0.005,
             schedule="cosine",
             optimizer="muon",
             balance="time",

@@ -24,7 +24,9 @@ _HARMONICS = (-12, 0, 7, 12, 19, 24, 28, 31, 34, 36)
 # Where each channel first listens: neighbours, and pitches that share partials.
 _RELATIVES = (1, -1, -12, -19, -24, 12, 19, -28, -7, 2, -2, -31, 7, 24)
 _REACHES = (1, 2, 3, 4, 6, 8)  # of each block, in cells of time
-_STEM, _CHANNELS, _HIDDEN = 80, 64, 96
+_STEM, _CHANNELS, _HIDDEN = 64, 56, 80
+# Kernels are stored enlarged, so that they learn slowly: at full pace, noise drowns their taps.
+_ACROSS_PACE, _ALONG_PACE = 0.15, 0.5
 _NEVER = -20.0
 
 
@@ -114,7 +116,10 @@ class Block(layers.Layer):
         for number, kernel in enumerate(along):  # past and future, brief and long, in turn
             fading = np.exp(-np.arange(reach) / (reach * (0.1, 1)[number // 2 % 2]))
             kernel[:: 1 if number % 2 else -1][reach + 1 :] = fading / fading.sum() ** 0.75
-        self.across, self.along = _weight(self, across), _weight(self, along)
+        self.across, self.along = (
+            _weight(self, across / _ACROSS_PACE),
+            _weight(self, along / _ALONG_PACE),
+        )
         self.widen = Channels(2 * channels, hidden, gain=1.2)
         self.narrow = Channels(hidden, channels, gain=0.4)
         self.built = True
@@ -122,8 +127,12 @@ class Block(layers.Layer):
     def call(self, x: Tensor) -> Tensor:
         shape, n_across = tf.shape(x), self.across.shape[0]
         a, b = tf.split(x, [n_across, x.shape[0] - n_across])
-        a = tf.matmul(_toeplitz(self.across, N_NOTES), tf.reshape(a, (n_across, N_NOTES, -1)))
-        b = tf.matmul(tf.reshape(b, (b.shape[0], -1, shape[3])), _toeplitz(self.along, shape[3]))
+        a = tf.matmul(
+            _toeplitz(self.across * _ACROSS_PACE, N_NOTES), tf.reshape(a, (n_across, N_NOTES, -1))
+        )
+        b = tf.matmul(
+            tf.reshape(b, (b.shape[0], -1, shape[3])), _toeplitz(self.along * _ALONG_PACE, shape[3])
+        )
         heard = [tf.reshape(each, (each.shape[0], N_NOTES, shape[2], -1)) for each in (a, b)]
         return x + self.narrow(tf.nn.relu(self.widen(tf.concat([x, *heard], 0))))
 

@@ -4,7 +4,7 @@ Each gives the notes of a window's middle frame. Behind a U-Net, several tasks a
 instrument-wise: the U-Net draws an image for each, and one back end reads them all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import keras
@@ -63,7 +63,7 @@ def _resnet(x: Tensor, design: Design, *, blocks: Sequence[int]) -> Tensor:
     return layers.GlobalAveragePooling2D()(x)
 
 
-_BACK_ENDS = {
+_BACK_ENDS: dict[str, Callable[[Tensor, Design], Tensor]] = {
     "2lr": _two_layers,
     "vgg": _vgg,
     "resnet18": partial(_resnet, blocks=(2, 2, 2, 2)),

@@ -16,7 +16,7 @@ def front_end(design: Design) -> tuple[Tensor, Tensor]:
 
 def unet(x: Tensor, n_outputs: int, design: Design) -> Tensor:
     spare = -x.shape[1] % 2 ** (len(_CHANNELS) - 1)
-    x, skips = layers.ZeroPadding2D(((0, spare), (0, 0)))(x), []
+    x, skips = layers.ZeroPadding2D(((0, spare), (0, 0)))(x), list[Tensor]()
     for channels in map(design.channels, _CHANNELS):
         x = layers.MaxPooling2D()(x) if skips else x
         skips.append(x := convolve(convolve(x, channels), channels))

@@ -1,0 +1,90 @@
+import csv
+import os
+import shlex
+
+import pytest
+import scipy
+
+from f0forge import InputError
+from f0forge_pipeline.labels.csv_files import write_csv
+from f0forge_pipeline.labels.store import load_labels
+from f0forge_training.evaluation.evaluate import Row
+from f0forge_training.experiments.comparison import Result, compare
+from f0forge_training.experiments.definition import plan_trainings, read_experiment
+from support import REPO, f0forge, write_yaml
+
+TINY = {"epochs": 1, "steps_per_epoch": 2, "validation_steps": 1, "patch_frames": 8, "width": 0.25}
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def test_an_experiment_runs_once_and_compares_with_a_baseline(small, tmp_path):
+    bass = load_labels(small / "build/mixes/Band04_Song/rmx.npz")["bass"].pitches.line()
+    (tmp_path / "oracle/rmx").mkdir(parents=True)
+    write_csv(tmp_path / "oracle/rmx/Band04_Song.bass.csv", bass)
+    conditions = {"=one $x": {"tasks": ["bass"]}, "the same": [{"tasks": ["bass"]}]}
+    file = {
+        "dataset": str(small / "build"),
+        "seeds": [0, 1],
+        "train": TINY,
+        "conditions": conditions,
+    }
+    words = ("experiment", write_yaml(tmp_path / "e.yaml", file), "--baseline", "oracle")
+
+    # A stand-in for SLURM, which notes what it is asked.
+    (sbatch := tmp_path / "sbatch").write_text('#!/bin/sh\nprintf "%s\\n" "$@" >> asked\necho 7')
+    sbatch.chmod(0o755)
+    path = {"PATH": os.pathsep.join([str(tmp_path), str(REPO / ".venv/bin"), os.environ["PATH"]])}
+    f0forge(*words, "--slurm", "--sbatch", "--gpus=1", cwd=tmp_path, env=path)
+    asked = (tmp_path / "asked").read_text().splitlines()
+    assert {"--array=1,2", "--dependency=afterok:7", "--gpus=1"} <= set(asked)
+    assert shlex.split(asked[asked.index("--wrap") + 1])[-2:] == ["--job", "$SLURM_ARRAY_TASK_ID"]
+
+    assert f0forge(*words, cwd=tmp_path).count("Training compact") == 2
+    assert "Training" not in f0forge(*words, cwd=tmp_path)
+    out = tmp_path / "runs/experiments/e"
+    first, same, oracle = (row for row in table(out / "summary.csv") if row["set"] == "rmx")
+    assert (first["condition"], same["difference"], oracle["mean"]) == ("'=one $x", "0.0", "100.0")
+    assert {row["seed"] for row in table(out / "tracks.csv")} == {"0", "1", ""}
+    assert (out / "boxes.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_tracks_are_paired_after_their_seeds_are_averaged():
+    scores = {("a", 0): [50, 60, 70], ("a", 1): [52, 62, 72], ("b", 0): [55, 62, 79]}
+    results = [
+        Result(condition, seed, Row("set", str(track), "multif0", {"f1": score}))
+        for (condition, seed), tracks in scores.items()
+        for track, score in enumerate(tracks)
+    ]
+    a, b = compare(results)
+    assert (a.mean, a.spread, a.difference) == (61, pytest.approx(2**0.5), None)
+    assert b.difference == pytest.approx(13 / 3)
+    assert b.p_t_test == pytest.approx(scipy.stats.ttest_rel([55, 62, 79], [51, 61, 71]).pvalue)
+
+
+@pytest.mark.parametrize("file", sorted(REPO.glob("training/experiments/*")), ids=lambda f: f.stem)
+def test_the_papers_experiments_can_be_planned_at_equal_batch_sizes(file, small):
+    trainings = plan_trainings(read_experiment(file, {"dataset": small / "build"}), file)
+    assert len({training.name for training in trainings}) == len(trainings) >= 3
+    assert len({training.plan.batch_size for training in trainings}) == 1
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"model": "resnet"}, "there is no model 'resnet'"),
+        ({"model": "dnn", "tasks": ["piano"]}, "can only learn melody"),
+        ({"tasks": ["guitar"], "mixes": ["rmx"]}, "no training track has pitches for guitar"),
+        ({"model": "sextet", "harmonics": [1]}, "does not read an HCQT"),
+        ([{"tasks": ["bass"]}, {"tasks": ["bass", "vocal"]}], "the same task"),
+    ],
+)
+def test_a_training_that_cannot_work_is_refused_before_any_starts(
+    settings, message, small, tmp_path
+):
+    stated = {"dataset": str(small / "build"), "conditions": {"good": None, "bad": settings}}
+    file = write_yaml(tmp_path / "e.yaml", stated)
+    with pytest.raises(InputError, match=rf"e\.yaml: conditions\.bad: .*{message}"):
+        plan_trainings(read_experiment(file, {}), file)

@@ -1,0 +1,83 @@
+"""The model that comes with the package."""
+
+import json
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from f0forge import InputError, open_dataset, predict
+from f0forge_pipeline.names import TASKS
+from f0forge_training.checkpoint import load_checkpoint
+from f0forge_training.evaluation.evaluate import score_recordings
+from f0forge_training.evaluation.recordings import find_recordings
+from f0forge_training.inference.model import SHIPPED, load_model
+from f0forge_training.inference.predict import AS_TRAINED, stream_pitches
+from f0forge_training.params import TrainParams
+from f0forge_training.plan import make_plan
+from f0forge_training.starting import find_start
+from support import SHARED, cents, f0forge, needs_shared, tone, write_audio, write_yaml
+
+
+def test_with_no_model_named_every_task_comes_in_every_format(tmp_path):
+    song = write_audio(tmp_path / "in/a song.mp3", tone(82.4, 1.5) + tone(370, 1.5))
+    forms = [word for form in ("csv", "jams", "midi", "salience") for word in ("--format", form)]
+    f0forge("predict", song.parent, "--out", tmp_path / "out", *forms)
+    each = {f"a song.{task}.{suffix}" for task in TASKS for suffix in ("csv", "npy")}
+    assert {file.name for file in (tmp_path / "out").iterdir()} == each | {
+        "a song.jams",
+        "a song.mid",
+    }
+    found = predict(song)
+    assert cents(found["multif0"].pitches[60, :2], [82.4, 370]).max() < 20
+    assert np.load(tmp_path / "out/a song.bass.npy") == pytest.approx(
+        found["bass"].salience, abs=1e-3
+    )
+
+
+def test_it_is_small_credits_its_data_and_saw_no_test_set():
+    card = load_model(None).card
+    assert sum(file.stat().st_size for file in SHIPPED.iterdir()) < 5e6
+    assert all(name in " ".join(card.credits) for name in ("MedleyDB", "MIR-1K", "MAPS"))
+    assert not [name for name in card.tracks_seen if "ENSTDk" in name or "khair" in name]
+
+
+def test_a_long_file_never_has_all_its_salience_in_memory():
+    y, model, peaks = np.tile(tone(220, 1, sr=22050), 72), load_model(None), []
+    for seconds in (1, 36, 72):
+        tracemalloc.start()
+        stream_pitches(model, y[: seconds * 22050], TASKS, AS_TRAINED, lambda *_: None)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 0.6 * 36 * 86 * 360 * len(TASKS) * 4
+
+
+def test_fine_tuning_starts_from_its_weights(small, tmp_path):
+    train = {"epochs": 1, "steps_per_epoch": 2, "validation_steps": 1, "batch_size": 1}
+    params = write_yaml(tmp_path / "p.yaml", {"train": train | {"mixes": ["rmx-pg"]}})
+    f0forge("train", small / "build", "--from", "shipped", "--out", tmp_path, "--params", params)
+    pairs = zip(
+        load_checkpoint(tmp_path).weights, load_checkpoint(SHIPPED).best_weights, strict=True
+    )
+    assert 0 < max(np.abs(new - old).max() for new, old in pairs) < 0.01
+    assert set(load_model(tmp_path).card.credits) >= set(load_model(None).card.credits)
+
+    other = TrainParams(start="shipped", model="paper")
+    with pytest.raises(InputError, match="its `model` is sextet"):
+        make_plan(open_dataset(small / "build"), other, find_start(other).origin)
+
+
+def test_a_sweep_scores_every_threshold(small, tmp_path):
+    words = ("evaluate", small / "demo/manifest.yaml", "--split", "test", "--task", "multif0")
+    output = f0forge(*words, "--sweep", "--max-polyphony", 2, "--out", tmp_path)
+    assert "the best threshold here" in output
+    assert (tmp_path / "sweep.csv").read_text().count(",recall,") == 18
+    scores = json.loads((tmp_path / "metrics.json").read_text())["manifest"]["multif0"]
+    assert scores["precision"] > 80 and scores["recall"] < 50
+
+
+@needs_shared
+def test_it_hears_real_singers(tmp_path):
+    f0forge("import", SHARED / "mirex05", "--out", tmp_path / "m.yaml")
+    rows, _ = score_recordings(load_model(None), find_recordings(tmp_path / "m.yaml", None)[:1])
+    assert rows[0].headline > 75
