@@ -36,7 +36,9 @@ def _back_end(design: Design, shape: Sequence[int], n_outputs: int) -> keras.Mod
 
 def _two_layers(x: Tensor, design: Design) -> Tensor:
     x = convolve(x, design.channels(128), (32, 1), padding="valid")
-    return layers.Flatten()(convolve(x, design.channels(256), (1, 32), padding="valid"))
+    # The second convolution spans the whole window, so it is a dense layer, which is far faster.
+    x = layers.Dense(design.channels(256), use_bias=False)(layers.Reshape((x.shape[1], -1))(x))
+    return layers.Flatten()(layers.ReLU()(batch_norm(x, momentum=0.9)))
 
 
 def _vgg(x: Tensor, design: Design) -> Tensor:
