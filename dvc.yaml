@@ -12,15 +12,15 @@ stages:
     desc: Compose and render music with exact labels, if generate.minutes is above 0
     cmd: f0forge stage generate
     deps: [sound_fonts, chord_voicings]
-    params: [generate]
+    params: [generate, synthesize.bank, transcribe.voicings]
     outs:
       - build/generated: &work {cache: false, persist: true}
 
   recombine:
     desc: Mix training stems across songs and with composed parts, if recombine.minutes is above 0
     cmd: f0forge stage recombine
-    deps: [demo, data_manifests, sound_fonts, chord_voicings]
-    params: [manifests, recombine, splits, annotate]
+    always_changed: true # as catalog is, and for its reason
+    deps: [demo]
     outs:
       - build/recombined: *work
 

@@ -1,5 +1,6 @@
 """The command that runs a set of trainings and compares them."""
 
+import logging
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,8 @@ import typer
 
 from f0forge.cli.options import project_params, stop_for_sigterm
 from f0forge_pipeline.errors import InputError
+
+log = logging.getLogger(__name__)
 
 
 def experiment(
@@ -44,6 +47,8 @@ def experiment(
     from f0forge_training.experiments.running import Session, submit
 
     sizes = project_params(params).train.model_dump(exclude_unset=True)
+    if "model" in sizes:
+        log.warning("%s makes every run train the model %s.", params, sizes["model"])
     baselines = {folder.resolve().name: folder for folder in baseline or ()}
     stated = {"dataset": dataset, "test": test, "seeds": seed, "baselines": baselines}
     definition = read_experiment(file, stated | {"train": sizes})

@@ -9,13 +9,14 @@ from f0forge.cli.options import ModelPath, ParamsFile, TaskNames, project_params
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.names import Split, Task
 
+_REACH = 25
 _Threshold = Annotated[float | None, typer.Option(help="In place of the model's own, 0 to 1.")]
 _Polyphony = Annotated[int | None, typer.Option(metavar="N", help="The most pitches in a frame.")]
 _Refine = Annotated[
     bool, typer.Option("--refine", help="Refine single lines on a harmonic-sum salience.")
 ]
 _RefineBins = Annotated[
-    int, typer.Option(metavar="K", min=1, help="How far --refine searches, in tens of cents.")
+    int | None, typer.Option(metavar="K", min=1, help="Refine within K tens of cents, not 25.")
 ]
 
 
@@ -79,7 +80,7 @@ def evaluate(
     threshold: _Threshold = None,
     max_polyphony: _Polyphony = None,
     refine: _Refine = False,
-    refine_bins: _RefineBins = 25,
+    refine_bins: _RefineBins = None,
     sweep: Annotated[
         bool, typer.Option("--sweep", help="Also score every threshold from 0.05 to 0.9.")
     ] = False,
@@ -96,7 +97,7 @@ def evaluate(
     from f0forge_training.inference.predict import Decoding, select_tasks
 
     decoding, loaded = (
-        Decoding(threshold, max_polyphony, refine * refine_bins),
+        Decoding(threshold, max_polyphony, refine_bins or refine * _REACH),
         load_model(model, task),
     )
     rows, failures = score_recordings(
@@ -134,7 +135,7 @@ def predict(
     threshold: _Threshold = None,
     max_polyphony: _Polyphony = None,
     refine: _Refine = False,
-    refine_bins: _RefineBins = 25,
+    refine_bins: _RefineBins = None,
 ) -> None:
     """Estimate the pitches in recordings, by default with the shipped model."""
     from f0forge_training.inference.batch import predict_files
@@ -142,7 +143,7 @@ def predict(
     from f0forge_training.inference.predict import Decoding
 
     decoding, tasks = (
-        Decoding(threshold, max_polyphony, refine * refine_bins),
+        Decoding(threshold, max_polyphony, refine_bins or refine * _REACH),
         cast(list[Task], task),
     )
     loaded = load_model(model, task)

@@ -14,3 +14,9 @@ def check_version(source: object, kind: str, found: object, newest: int) -> None
             f"{source}: this {kind} has format version {found}, and this f0forge reads up to "
             f"version {newest}. Upgrade f0forge."
         )
+
+
+def check_written_version(source: object, kind: str, data: dict, newest: int) -> None:
+    """A file that people write may leave its version out, and it then stays 1 in every release."""
+    version = str(data.get("version") or 1)[:9]
+    check_version(source, kind, int(version) if version.isdecimal() else None, newest)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from f0forge import InputError, hcqt, pyin
 from f0forge_pipeline.audio.read import read_audio
-from f0forge_pipeline.config.params import AnnotateParams, BuildParams
+from f0forge_pipeline.config.params import AnnotateParams, AuditParams, BuildParams
 from f0forge_pipeline.corpus.manifest import read_manifest
 from f0forge_pipeline.generation import styles
 from f0forge_pipeline.generation.corpus import write_recombined
@@ -59,7 +59,7 @@ def test_any_piece_is_finite_and_its_parts_are_in_its_multif0(seed, style):
 def test_an_excerpts_labels_follow_its_speed(seed, tmp_path):
     file = write_yaml(tmp_path / "m.yaml", {"tracks": [tone_track(tmp_path, "a")]})
     tracks, rng = read_manifest(file).tracks, np.random.default_rng(seed)
-    parts = Library([tracks], AnnotateParams()).cut(tracks * 2, bool, 4 * SR, rng)
+    parts = Library([tracks], AnnotateParams(), AuditParams()).cut(tracks * 2, bool, 4 * SR, rng)
     assert len(parts) == 2
     assert min(agreement(part.y, part.label.pitches) for part in parts) > 0.9
 
@@ -85,6 +85,24 @@ def test_recombining_leaves_held_out_songs_alone_and_resumes(small, tmp_path):
     before = contents(tmp_path / "new/pieces")
     assert "generate" not in f0forge(*words, 0.2).replace(str(tmp_path), "")
     assert contents(tmp_path / "new/pieces").items() < before.items()
+
+
+def test_labels_that_the_audit_doubts_are_not_passed_on(tmp_path):
+    track = tone_track(tmp_path, "a")
+    (tmp_path / "a.csv").write_text("".join(f"{t / 100},440\n" for t in range(50, 150)))
+    track["stems"][0]["labels"] = "a.csv"
+    tracks = read_manifest(write_yaml(tmp_path / "m.yaml", {"tracks": [track]})).tracks
+    library = Library([tracks], AnnotateParams(), AuditParams())
+    (part,) = library.cut(tracks, bool, 4 * SR, np.random.default_rng(0))
+    assert part.label.state == "missing"
+
+
+def test_another_corpus_is_not_written_over(tmp_path):
+    file = write_yaml(
+        tmp_path / "manifest.yaml", {"tracks": [tone_track(tmp_path, "a", split="train")]}
+    )
+    with pytest.raises(InputError, match="is another corpus"):
+        write_recombined(tmp_path, [file], BuildParams(recombine={"minutes": 1}))
 
 
 def test_a_corpus_with_nothing_to_recombine_is_named(tmp_path):

@@ -43,5 +43,5 @@ def test_a_project_from_the_wheel_reproduces_and_then_rebuilds_nothing(small, tm
     params["cluster"]["scheduler"] = "tcp://127.0.0.1:1"  # never called, with nothing to do
     write_yaml(project / "params.yaml", params)
     ran = [line for line in dvc("repro").splitlines() if line.startswith("Running stage")]
-    assert ran == ["Running stage 'catalog':"]
+    assert ran == ["Running stage 'recombine':", "Running stage 'catalog':"]
     assert remade(project / "build", before) == set()

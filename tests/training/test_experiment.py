@@ -1,6 +1,5 @@
 import csv
 import os
-import shlex
 
 import pytest
 import scipy
@@ -40,7 +39,7 @@ def test_an_experiment_runs_once_and_compares_with_a_baseline(small, tmp_path):
     f0forge(*words, "--slurm", "--sbatch", "--gpus=1", cwd=tmp_path, env=path)
     asked = (tmp_path / "asked").read_text().splitlines()
     assert {"--array=1,2", "--dependency=afterok:7", "--gpus=1"} <= set(asked)
-    assert shlex.split(asked[asked.index("--wrap") + 1])[-2:] == ["--job", "$SLURM_ARRAY_TASK_ID"]
+    assert '--gpus=1 --job "$SLURM_ARRAY_TASK_ID";' in asked[asked.index("--wrap") + 1]
 
     assert f0forge(*words, cwd=tmp_path).count("Training compact") == 2
     assert "Training" not in f0forge(*words, cwd=tmp_path)

@@ -86,7 +86,7 @@ def test_a_model_learns_and_predicts_the_same_once_saved(plan, small, tmp_path, 
         move(rate * mean / (np.sqrt(square / (1 - 0.9**count)) + 1e-9))
         losses.append(loss)
     assert losses[-1] < 0.6 * losses[0]
-    salience = target.salience(network(features, training=True), plan.tasks).numpy()
+    salience = target.salience(network(features, training=not window), plan.tasks).numpy()
     wanted = targets[..., window // 2, None] if window else targets
     assert salience[wanted == 1].mean() > 3 * salience[wanted == 0].mean()
 

@@ -59,13 +59,14 @@ def make_plan(dataset: Dataset, params: TrainParams, origin: Origin | None = Non
         _require_labels(dataset, split, tasks)
     examples = dataset.examples("train")
     unseen = [task for task in tasks if all(e.labels[task] != "present" for e in examples)]
-    if unseen and (params.tasks or len(unseen) == len(tasks)):
+    if unseen and ((params.tasks and not origin) or len(unseen) == len(tasks)):
         raise InputError(
             f"{dataset.path}: no training track has pitches for {', '.join(unseen)}. Add such "
             "tracks, or choose other tasks."
         )
     for task in unseen:
-        log.warning("No training track has pitches for %s, so the model cannot learn it.", task)
+        fate = "may forget" if origin else "cannot learn"
+        log.warning("No training track has pitches for %s, so the model %s it.", task, fate)
     used = {
         example.track: [example.split, dataset.index.digests[example.track]]
         for example in dataset.examples()

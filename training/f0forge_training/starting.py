@@ -1,14 +1,14 @@
 """The weights that a fine-tuning starts from."""
 
-from pathlib import Path
+import hashlib
 from typing import NamedTuple
 
 import numpy as np
 
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.runner.fingerprint import file_digest
 from f0forge_training.checkpoint import load_checkpoint
 from f0forge_training.inference.model import (
+    FILE,
     Card,
     is_published,
     load_model,
@@ -29,11 +29,14 @@ def find_start(params: TrainParams) -> Start | None:
     if params.start is None:
         return None
     file = model_file(params.start)
-    card, digest = load_model(file, params.tasks).card, file_digest(file)
+    card = load_model(file, params.tasks).card
     if is_published(file):
         from f0forge_training.inference.published import read_weights
 
-        return Start(Origin(published_design(file, params.tasks), digest), read_weights(file), card)
-    if not (checkpoint := load_checkpoint(Path(file).parent)):
-        raise InputError(f"{file}: has no checkpoint beside it. Fine-tuning needs a run's folder.")
-    return Start(Origin(checkpoint.plan, digest), checkpoint.best_weights, card)
+        design, weights = published_design(file, params.tasks), read_weights(file)
+    elif file.name == FILE and (checkpoint := load_checkpoint(file.parent)):
+        design, weights = checkpoint.plan, checkpoint.best_weights
+    else:
+        raise InputError(f"{file}: fine-tuning needs a run's folder, with its checkpoint.")
+    digest = hashlib.sha256(b"".join(each.tobytes() for each in weights)).hexdigest()[:32]
+    return Start(Origin(design, digest), weights, card)

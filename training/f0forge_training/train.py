@@ -14,6 +14,7 @@ from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import held
 from f0forge_training.checkpoint import Checkpoint, load_checkpoint
 from f0forge_training.fitting.topology import find_topology
+from f0forge_training.inference.model import model_file
 from f0forge_training.params import TrainParams
 from f0forge_training.plan import Plan, make_plan
 from f0forge_training.starting import find_start
@@ -29,6 +30,8 @@ def train(dataset: Dataset, run: Path, params: TrainParams, *, restart: bool = F
     """
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ["KERAS_BACKEND"] = "tensorflow"
+    if params.start and model_file(params.start).parent.resolve() == run.resolve():
+        raise InputError(f"{run}: is the run to start from. Fine-tune into another folder.")
     start, topology = find_start(params), find_topology(os.environ)
     plan = make_plan(dataset, params, start.origin if start else None)
     checkpoint = _starting_point(run, plan, restart=restart, is_chief=topology.is_chief)
@@ -42,7 +45,7 @@ def train(dataset: Dataset, run: Path, params: TrainParams, *, restart: bool = F
         finished = fit(checkpoint, dataset, run, topology, stop)
         if finished and topology.is_chief:
             export(checkpoint, dataset, run, start.card if start else None)
-    return finished
+    return finished and not stop.is_set()
 
 
 def _starting_point(run: Path, plan: Plan, *, restart: bool, is_chief: bool) -> Checkpoint:

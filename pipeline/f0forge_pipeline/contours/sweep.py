@@ -35,7 +35,7 @@ def sweep(manifests: Sequence[Path], n_trials: int, params: BuildParams) -> list
     labelled = [
         (track, file)
         for track in tracks
-        if splits[track.id] != "test" and (file := (track.reference | track.labels).get("melody"))
+        if splits[track.id] != "test" and (file := (track.labels | track.reference).get("melody"))
     ]
     if not labelled:
         named = ", ".join(map(str, manifests))

@@ -19,7 +19,7 @@ from f0forge_pipeline import limits
 from f0forge_pipeline.config.schema import Record, read_yaml, validate
 from f0forge_pipeline.corpus.instruments import INSTRUMENTS, Family, Instrument, Kind
 from f0forge_pipeline.corpus.naming import instrument_name
-from f0forge_pipeline.errors import InputError, check_version
+from f0forge_pipeline.errors import InputError, check_written_version
 from f0forge_pipeline.files import write_text
 from f0forge_pipeline.labels.source import File, LabelFile
 from f0forge_pipeline.names import Split, Task
@@ -165,9 +165,7 @@ class _Root(Record):
 
 def read_manifest(path: Path) -> Manifest:
     data = read_yaml(path)
-    # Hand-written manifests may leave the version out, and it then stays 1 in every release.
-    version = str(data.get("version") or 1)[:9]
-    check_version(path, "manifest", int(version) if version.isdecimal() else None, VERSION)
+    check_written_version(path, "manifest", data, VERSION)
     root = validate(
         _Root, {"root": data.pop("root", None) or "."}, source=path, context=path.parent.resolve()
     ).root

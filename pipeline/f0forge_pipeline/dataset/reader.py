@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, get_args
 
 import numpy as np
 
@@ -88,6 +88,8 @@ class Dataset:
         for task in set(tasks) - set(self.tasks):
             raise InputError(f"There is no task {task!r}. {suggest(task, self.tasks)}")
         examples = self.examples(split)
+        if balance not in get_args(Balance):
+            raise InputError(f"balance={balance!r}. {suggest(balance, get_args(Balance))}")
         if frames < 1:
             raise InputError(f"frames={frames}: give 1 or more.")
         if all(example.labels[task] == "missing" for example in examples for task in tasks):

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,8 @@ import numpy as np
 
 from f0forge_pipeline.audio.write import write_flac
 from f0forge_pipeline.config.params import BuildParams, GenerateParams, RecombineParams
-from f0forge_pipeline.corpus.manifest import Manifest, read_manifests, write_manifest
+from f0forge_pipeline.config.schema import read_yaml
+from f0forge_pipeline.corpus.manifest import Manifest, Track, read_manifests, write_manifest
 from f0forge_pipeline.corpus.splits import assign_splits
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import read_json, write_json
@@ -36,6 +37,7 @@ log = logging.getLogger(__name__)
 
 MANIFEST = "manifest.yaml"
 
+_NAMES = ("Composed by f0forge", "Recombined by f0forge")
 _FACTS = "piece.json"
 _PIECES_PER_TASK = 10
 
@@ -72,7 +74,9 @@ def write_composed(root: Path, params: BuildParams) -> Path:
         for i in range(math.ceil(round(share * settings.minutes * 60 / settings.seconds, 6))):
             held_out = math.floor((i + 1) * settings.validation) > i * settings.validation
             split = "validate" if held_out else "train"
-            pieces.append(_Piece(f"{style}-{i + 1:05d}", split, (number, i), compose))
+            pieces.append(_Piece(_id(style, settings.seed, i), split, (number, i), compose))
+    if settings.validation and len(pieces) > 1 and all(each.split == "train" for each in pieces):
+        pieces[-1] = replace(pieces[-1], split="validate")
     return _write(root, pieces, settings, params, sources=[], credit="")
 
 
@@ -91,15 +95,21 @@ def write_recombined(root: Path, manifest_files: Sequence[Path], params: BuildPa
     if not any(corpora):
         named = ", ".join(map(str, manifest_files)) or "The project"
         raise InputError(f"{named}: no training track has stems without bleed to recombine.")
-    compose = partial(recombine, library=Library(corpora, params.annotate))
+    compose = partial(recombine, library=Library(corpora, params.annotate, params.audit))
     count = math.ceil(settings.minutes * 60 / settings.seconds)
     pieces = [
-        _Piece(f"remix-{i + 1:05d}", "train", (len(STYLES), i), compose) for i in range(count)
+        _Piece(_id("remix", settings.seed, i), "train", (len(STYLES), i), compose)
+        for i in range(count)
     ]
     credits = [each.credit for each, tracks in zip(manifests, corpora, strict=True) if tracks]
     credit = " ".join(dict.fromkeys(credits)).strip()
     note = "Remixed by f0forge, model-labelled where a stem had no labels."
     return _write(root, pieces, settings, params, sources=corpora, credit=f"{note} {credit}")
+
+
+def _id(kind: str, seed: int, number: int) -> str:
+    """Corpora of different seeds can be built together."""
+    return f"{kind}{seed or ''}-{number + 1:05d}"
 
 
 def _write(
@@ -108,11 +118,16 @@ def _write(
     settings: GenerateParams | RecombineParams,
     params: BuildParams,
     *,
-    sources: Sequence[Sequence[Any]],
+    sources: Sequence[Sequence[Track]],
     credit: str,
 ) -> Path:
     if not pieces:
         raise InputError("Say how much music to make, as with `--minutes 60`.")
+    name = _NAMES[bool(sources)]
+    if (root / MANIFEST).exists() and read_yaml(root / MANIFEST).get("name") != name:
+        raise InputError(
+            f"{root / MANIFEST}: is another corpus. Give a folder of its own to --out."
+        )
     workspace, voicings = Workspace(root), params.transcribe.voicings
     fonts = tuple(general_midi_fonts(params.synthesize.bank) or [bundled_font()])
     read_voicings(voicings)
@@ -120,9 +135,11 @@ def _write(
     with workspace.locked(), Cluster(params.cluster) as cluster:
         digests = file_digests(sorted({*files, *fonts, voicings}), workspace, cluster)
         inputs = [code_digest(__name__), settings.seconds, settings.seed, fonts, voicings, sources]
-        made_from = fingerprint([*inputs, params.annotate], digests)
+        made_from = fingerprint([*inputs, params.annotate, params.audit], digests)
         order = _Order(workspace, made_from, int(settings.seconds * SR), fonts, voicings)
         due = [piece for piece in pieces if not current_stamp(order.folder(piece), made_from)]
+        if due:  # if this run is cut short, the old manifest must not describe the new pieces
+            (root / MANIFEST).unlink(missing_ok=True)
         tasks = [due[i : i + _PIECES_PER_TASK] for i in range(0, len(due), _PIECES_PER_TASK)]
         make = partial(_make_pieces, order, settings.seed)
         for task, done in cluster.map(make, tasks, title="generate"):
@@ -130,7 +147,7 @@ def _write(
                 raise InputError(f"{root}: a worker died on {task[0].id}. Is memory short?")
         workspace.prune(workspace.root / "pieces", {piece.id for piece in pieces})
         tracks = [_entry(order.folder(piece), piece) for piece in pieces]
-        manifest = Manifest.model_validate({"name": root.name, "credit": credit, "tracks": tracks})
+        manifest = Manifest.model_validate({"name": name, "credit": credit, "tracks": tracks})
         write_manifest(root / MANIFEST, manifest, root=root)
     log.info("%d pieces are listed in %s.", len(pieces), root / MANIFEST)
     return root / MANIFEST

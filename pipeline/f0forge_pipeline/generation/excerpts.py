@@ -8,20 +8,23 @@ from functools import lru_cache
 import numpy as np
 import soxr
 
-from f0forge_pipeline.config.params import AnnotateParams
+from f0forge_pipeline.audit.stem import audit_stem
+from f0forge_pipeline.config.params import AnnotateParams, AuditParams
 from f0forge_pipeline.corpus.manifest import Stem, Track
 from f0forge_pipeline.corpus.stems import read_stem
-from f0forge_pipeline.dsp.levels import audible_frames, mute_away_from
+from f0forge_pipeline.dsp.levels import mute_away_from
 from f0forge_pipeline.generation.parts import Part
 from f0forge_pipeline.grid import AUDIO_HOP, AUDIO_SR, HOP, SR, fit_length, frame_count
-from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
-from f0forge_pipeline.transcription.monophonic import track_line
+from f0forge_pipeline.stages.annotate import label_stem
 
 _MOST_SEMITONES = 3
+_RESTING = 0.1
 _FADE = np.linspace(0, 1, 64, dtype=np.float32)
 # A corpus is drawn by this power of its size, so that a large one does not drown a small one.
 _SIZE_EXPONENT = 0.25
+
+_LABELS: dict[tuple, Label] = {}  # small, and dear to make: a worker keeps them all
 
 Wanted = Callable[[Stem], bool]
 
@@ -38,8 +41,10 @@ def usable_stems(track: Track) -> tuple[Stem, ...]:
 class Library:
     """The stems of several corpora."""
 
-    def __init__(self, corpora: Sequence[Sequence[Track]], params: AnnotateParams) -> None:
-        self._corpora, self._params = corpora, params
+    def __init__(
+        self, corpora: Sequence[Sequence[Track]], annotate: AnnotateParams, audit: AuditParams
+    ) -> None:
+        self._corpora, self._params = corpora, (annotate, audit)
 
     def draw(self, wanted: Wanted, rng: np.random.Generator) -> list[Track]:
         """From one corpus, in random order, the tracks that have such a stem. There may be none."""
@@ -63,7 +68,7 @@ class Library:
         parts, done = [], 0
         for track in tracks:
             stems = [stem for stem in usable_stems(track) if wanted(stem)]
-            loaded = [_load(stem, self._params) for stem in stems]
+            loaded = [_load(stem, *self._params) for stem in stems]
             speed = 2 ** (rng.uniform(-1, 1) * _MOST_SEMITONES / 12)
             whole = min(frame_count(len(y)) for y, _ in loaded) - 1
             n_frames = min(int(whole / speed), n_samples // HOP - done)
@@ -71,11 +76,18 @@ class Library:
             if n_frames < 1:
                 continue
             for stem, (y, label) in zip(stems, loaded, strict=True):
+                if not _is_heard(y, first, int(n_frames * speed)):
+                    continue
                 part = Part(y, label, stem.instrument, stem.role, artist=track.artist or track.id)
                 parts.append(_placed(part, first, speed, slice(done, done + n_frames), n_samples))
             if (done := done + n_frames) > 0.95 * n_samples / HOP:
                 break
         return parts
+
+
+def _is_heard(y: np.ndarray, first: int, n_frames: int) -> bool:
+    """A resting stem holds only hiss, which mixing would raise to the level of a part."""
+    return bool(y[first * AUDIO_HOP :][: n_frames * AUDIO_HOP].std() > _RESTING * y.std())
 
 
 def _placed(part: Part, first: int, speed: float, span: slice, n_samples: int) -> Part:
@@ -92,18 +104,20 @@ def _placed(part: Part, first: int, speed: float, span: slice, n_samples: int) -
     return replace(part, y=fit_length(np.pad(y, (span.start * HOP, 0)), n_samples), label=label)
 
 
-@lru_cache(maxsize=48)
-def _load(stem: Stem, params: AnnotateParams) -> tuple[np.ndarray, Label]:
-    """Its sound at AUDIO_SR, and its own labels, or pYIN's for a single line."""
-    y, instrument = read_stem(stem), stem.instruments[0]
-    n_frames = frame_count(len(y))
+@lru_cache(maxsize=12)
+def _load(stem: Stem, annotate: AnnotateParams, audit: AuditParams) -> tuple[np.ndarray, Label]:
+    """Its sound at AUDIO_SR, and its label."""
+    y = read_stem(stem)
     if stem.kind == "unpitched":
-        return y, Known(Pitches.union([], n_frames))
-    if stem.labels:
-        pitches = read_labels(
-            stem.labels, n_frames, instrument=instrument, audible=audible_frames(y)
-        )
-        return mute_away_from(y, pitches.voiced), Known(pitches)
-    if stem.kind == "monophonic":
-        return y, Known(track_line(y, instrument, params))
-    return y, Missing("its notes are not known")
+        return y, Known(Pitches.union([], frame_count(len(y))))
+    if not stem.labels and stem.kind != "monophonic":
+        return y, Missing("its notes are not known")
+    if (key := (stem, annotate, audit)) not in _LABELS:
+        label = _LABELS[key] = label_stem(stem, y, annotate)
+        if audit.doubtful == "missing" and not stem.trusted:
+            heard = soxr.resample(y, AUDIO_SR, SR)
+            if audit_stem(heard, stem.instruments[0], label.pitches, {}, audit.limits).doubts:
+                _LABELS[key] = Missing("the audit doubts its labels")
+    if stem.labels and isinstance(known := _LABELS[key], Known):
+        y = mute_away_from(y, known.pitches.voiced)
+    return y, _LABELS[key]

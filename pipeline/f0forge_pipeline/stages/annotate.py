@@ -2,6 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
+
+from f0forge_pipeline.config.params import AnnotateParams
+from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import read_stem, sound_of, stems_to_label
 from f0forge_pipeline.dsp.activity import activity, envelope
 from f0forge_pipeline.dsp.levels import audible_frames
@@ -19,6 +23,23 @@ def read_annotations(job: Job) -> dict[str, Label]:
     return load_labels(job.result(STAGE.name) / _FILE)
 
 
+def label_stem(
+    stem: Stem, y: np.ndarray, params: AnnotateParams, active: np.ndarray | None = None
+) -> Known:
+    """With the stem's activity in its song, it is tracked as in the paper."""
+    instrument, source = stem.instruments[0], {"method": "pyin"}
+    if stem.labels:
+        n_frames, source = frame_count(len(y)), stem.labels.origin
+        pitches = read_labels(
+            stem.labels, n_frames, instrument=instrument, audible=audible_frames(y)
+        )
+    elif active is not None:
+        pitches = track_as_paper(y, active, params)
+    else:
+        pitches = track_line(y, instrument, params)
+    return Known(pitches, ({"stem": stem.id, **source},))
+
+
 def _run(job: Job, out: Path) -> None:
     stems, labels = stems_to_label(job.track), {}
     params = job.params.annotate
@@ -26,19 +47,10 @@ def _run(job: Job, out: Path) -> None:
     is_gated = params.tracker == "fixed" and any(not stem.labels for stem in stems)
     envelopes = [envelope(read_stem(stem)) for stem in job.track.stems if is_gated]
     for stem in stems:
-        y = read_stem(stem)
-        n_frames = frame_count(len(y))
-        if stem.labels:
-            instrument, source = stem.instruments[0], stem.labels.origin
-            pitches = read_labels(
-                stem.labels, n_frames, instrument=instrument, audible=audible_frames(y)
-            )
-        elif is_gated:
-            active = activity(envelopes, n_frames)[job.track.stems.index(stem)]
-            pitches, source = track_as_paper(y, active, params), {"method": "pyin"}
-        else:
-            pitches, source = track_line(y, stem.instruments[0], params), {"method": "pyin"}
-        labels[stem.id] = Known(pitches, ({"stem": stem.id, **source},))
+        y, active = read_stem(stem), None
+        if is_gated:
+            active = activity(envelopes, frame_count(len(y)))[job.track.stems.index(stem)]
+        labels[stem.id] = label_stem(stem, y, params, active)
     save_labels(out / _FILE, labels)
 
 

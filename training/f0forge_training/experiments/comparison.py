@@ -14,11 +14,12 @@ from f0forge_training.evaluation.evaluate import Row, headline_measure
 
 
 class Result(NamedTuple):
-    """A baseline has no seed."""
+    """A baseline has no seed, and no run."""
 
     condition: str
     seed: int | None
     row: Row
+    run: str = ""
 
 
 class Comparison(NamedTuple):

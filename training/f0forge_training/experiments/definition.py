@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, NonNegativeInt
 
 from f0forge_pipeline.config.schema import Record, read_yaml, validate
 from f0forge_pipeline.dataset.reader import Dataset
-from f0forge_pipeline.errors import InputError, check_version
+from f0forge_pipeline.errors import InputError, check_written_version
 from f0forge_pipeline.labels.source import File
 from f0forge_pipeline.runner.fingerprint import fingerprint
 from f0forge_training.params import TrainParams
@@ -56,8 +56,7 @@ class Training(NamedTuple):
 def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
     """A mapping in ``overrides`` is laid over the file's; any other value replaces the file's."""
     data = read_yaml(path)
-    version = str(data.get("version") or 1)[:9]
-    check_version(path, "experiment", int(version) if version.isdecimal() else None, VERSION)
+    check_written_version(path, "experiment", data, VERSION)
     for key, value in overrides.items():
         if value:
             below = data.get(key)

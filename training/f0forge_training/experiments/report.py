@@ -27,8 +27,8 @@ _PANELS_ACROSS = 3
 
 def write_report(out: Path, results: Sequence[Result], comparisons: Sequence[Comparison]) -> None:
     head, *rows = track_table([result.row for result in results])
-    each = [[r.condition, r.seed, *row] for r, row in zip(results, rows, strict=True)]
-    write_table(out / "tracks.csv", [["condition", "seed", *head], *each])
+    each = [[r.condition, r.seed, r.run, *row] for r, row in zip(results, rows, strict=True)]
+    write_table(out / "tracks.csv", [["condition", "seed", "run", *head], *each])
     write_table(out / "summary.csv", [_COLUMNS, *map(_cells, comparisons)])
     _plot(out / "boxes.png", comparisons)
 

@@ -10,11 +10,13 @@ from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 
+from filelock import FileLock
+
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import read_json, write_json
 from f0forge_pipeline.runner.fingerprint import file_digest, fingerprint
-from f0forge_training.evaluation.baselines import score_folder
+from f0forge_training.evaluation.baselines import find_estimates, score_folder
 from f0forge_training.evaluation.evaluate import Row, score_recordings
 from f0forge_training.evaluation.recordings import Recording, gather_recordings
 from f0forge_training.experiments.comparison import Result
@@ -34,9 +36,8 @@ class Session:
         self._recordings: list[Recording] = gather_recordings(
             experiment.test or [experiment.dataset], None
         )
-        for name, folder in experiment.baselines.items():
-            if not folder.is_dir():
-                raise InputError(f"{folder}: the baseline {name!r} needs a folder of estimates.")
+        for folder in experiment.baselines.values():
+            find_estimates(folder, self._recordings)
 
     def unfinished(self) -> list[int]:
         return [number for number, job in enumerate(self.jobs) if not self._scores(job).exists()]
@@ -44,28 +45,29 @@ class Session:
     def run(self, number: int) -> bool:
         """Returns False if SIGTERM stopped the training."""
         job = self.jobs[number]
-        run = self._runs / job.name
-        if self._scores(job).exists():
-            return True
-        log.info(
-            "Job %d of %d: %s, seed %d.", number + 1, len(self.jobs), job.condition, job.plan.seed
-        )
-        if not (run / FILE).exists() and not train(
-            Dataset(self._experiment.dataset), run, job.params
-        ):
-            return False
-        rows, failures = score_recordings(load_model(run), self._recordings)
-        if failures:
-            raise InputError("\n".join(failures))
-        write_json(self._scores(job), {"version": 1, "rows": [asdict(row) for row in rows]})
+        run, dataset = self._runs / job.name, Dataset(self._experiment.dataset)
+        self._runs.mkdir(parents=True, exist_ok=True)
+        # Another experiment may be at the same training: wait for it.
+        with FileLock(self._runs / f".{job.name}.lock"):
+            if self._scores(job).exists():
+                return True
+            facts = (number + 1, len(self.jobs), job.condition, job.plan.seed, run)
+            log.info("Job %d of %d: %s, seed %d, in %s.", *facts)
+            if not (run / FILE).exists() and not train(dataset, run, job.params):
+                return False
+            rows, failures = score_recordings(load_model(run), self._recordings)
+            if failures:
+                raise InputError("\n".join(failures))
+            write_json(self._scores(job), {"version": 1, "rows": [asdict(row) for row in rows]})
         return True
 
     def results(self) -> Iterator[Result]:
         for training in self._trainings:
             for row in read_json(self._scores(training))["rows"]:
-                yield Result(training.condition, training.plan.seed, Row(**row))
+                yield Result(training.condition, training.plan.seed, Row(**row), training.name)
         for name, folder in self._experiment.baselines.items():
-            yield from (Result(name, None, row) for row in score_folder(folder, self._recordings))
+            rows = score_folder(folder, self._recordings)
+            yield from (Result(name, None, row) for row in rows)
 
     def _scores(self, training: Training) -> Path:
         return self._runs / training.name / f"scores-{self._test_digest}.json"
@@ -88,7 +90,14 @@ def submit(words: Sequence[str], jobs: Sequence[int], out: Path, options: str) -
 
     def sbatch(*own: str, wrap: str) -> str:
         output = f"--output={str(logs).replace('%', '%%')}/%A_%a.log"
-        call = ["sbatch", "--parsable", "--job-name=f0forge-experiment", output, *own]
+        call = [
+            "sbatch",
+            "--parsable",
+            "--job-name=f0forge-experiment",
+            "--open-mode=append",
+            output,
+            *own,
+        ]
         done = subprocess.run(
             [*call, *shlex.split(options), "--wrap", wrap], capture_output=True, text=True
         )
@@ -97,6 +106,9 @@ def submit(words: Sequence[str], jobs: Sequence[int], out: Path, options: str) -
         return done.stdout.strip().split(";")[0]
 
     numbers = ",".join(str(number + 1) for number in jobs)
-    array = sbatch(f"--array={numbers}", wrap=f'exec {command} --job "$SLURM_ARRAY_TASK_ID"')
+    # As in train.sbatch, a run that nears its time limit saves a checkpoint and is queued again.
+    one_run = f'srun {command} --job "$SLURM_ARRAY_TASK_ID"; status=$?; '
+    one_run += '[ $status != 143 ] || scontrol requeue "$SLURM_JOB_ID"; exit $status'
+    array = sbatch(f"--array={numbers}", "--signal=TERM@180", "--requeue", wrap=one_run)
     sbatch(f"--dependency=afterok:{array}", "--kill-on-invalid-dep=yes", wrap=f"exec {command}")
     return array

@@ -28,6 +28,7 @@ SHIPPED = Path(__file__).parents[1] / "shipped"
 _BLOCK = 512
 _WINDOWS_AT_ONCE = 16
 _MOST_BLOCKS_AT_ONCE = 4
+_SMALL_BYTES = 2**20
 
 T = TypeVar("T")
 
@@ -62,8 +63,10 @@ def card_of(design: Design, **facts: object) -> Card:
 
 class Model:
     def __init__(self, network: bytes, card: Card | None = None, *, source: object = "") -> None:
-        # Whole blocks side by side keep cores busier than threads within one block's operations.
-        self._n_workers = min(cores := _usable_cores(), _MOST_BLOCKS_AT_ONCE)
+        # Whole blocks side by side keep cores busier than threads within one block's operations,
+        # but a large network's block takes hundreds of megabytes.
+        cores = _usable_cores()
+        self._n_workers = min(cores, _MOST_BLOCKS_AT_ONCE) if len(network) < _SMALL_BYTES else 1
         options = onnxruntime.SessionOptions()
         options.log_severity_level, options.intra_op_num_threads = 4, cores - self._n_workers + 1
         try:

@@ -4,14 +4,14 @@ import keras
 from keras import layers
 
 from f0forge_training.models import Design
+from f0forge_training.models.layers import features_input
 from f0forge_training.models.targets import N_CLASSES
-from f0forge_training.models.unet import front_end
 
 _UNITS = (1024, 1024, 1024)
 
 
 def build(design: Design) -> keras.Model:
-    features, x = front_end(design)
+    features, x = features_input(design)
     # The paper's frames are 23.2 ms apart: every second one of ours.
     x = layers.Flatten()(layers.Rescaling(4, -1.6)(x[:, :, 1::2]))
     for units in map(design.channels, _UNITS):

@@ -70,8 +70,9 @@ def _centre_notes(targets: Tensor) -> Tensor:
 
 def _drawn(notes: Tensor, first: int = 0) -> Tensor:
     """From (batch, task, note) heights to a frame of salience."""
-    blur = np.exp(-(_DISTANCES[first : first + notes.shape[-1]] ** 2) / 2).round(3)
-    return (notes @ blur.astype(np.float32))[..., None]
+    blur = np.exp(-(_DISTANCES**2) / 2).round(3)
+    blur[0] = np.roll(blur[0], 1)  # C1 is drawn a bin up, since the edge is never a peak
+    return (notes @ blur[first : first + notes.shape[-1]].astype(np.float32))[..., None]
 
 
 def _classes_loss(logits: Tensor, targets: Tensor, _: object) -> Tensor:

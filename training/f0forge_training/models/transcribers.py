@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import keras
-from keras import layers
+from keras import layers, ops
 
 from f0forge_training.models import Design
 from f0forge_training.models.layers import RARE, Tensor, batch_norm, convolve, features_input
@@ -19,19 +19,20 @@ from f0forge_training.models.unet import unet
 def build(design: Design) -> keras.Model:
     (features, x), n_tasks = features_input(design), len(design.tasks)
     if design.unet:
-        images, back_end = unet(x, n_tasks, design), _back_end(design, x.shape[1:], N_NOTES)
-        x = layers.Concatenate()([back_end(images[..., i : i + 1]) for i in range(n_tasks)])
+        # As one batch, so that batch normalisation treats them in training as it does later.
+        images = ops.reshape(
+            ops.transpose(unet(x, n_tasks, design), (0, 3, 1, 2)), (-1, *x.shape[1:])
+        )
+        x = ops.reshape(_back_end(images, design, N_NOTES), (-1, n_tasks * N_NOTES))
     else:
-        x = _back_end(design, x.shape[1:], n_tasks * N_NOTES)(x)
+        x = _back_end(x, design, n_tasks * N_NOTES)
     logits = layers.Reshape((n_tasks, N_NOTES, 1), dtype="float32", name="logits")(x)
     return keras.Model(features, logits, name=design.model)
 
 
-def _back_end(design: Design, shape: Sequence[int], n_outputs: int) -> keras.Model:
-    image = keras.Input(shape)
-    x = _BACK_ENDS[design.model](image, design)
+def _back_end(x: Tensor, design: Design, n_outputs: int) -> Tensor:
     start = keras.initializers.Constant(RARE)
-    return keras.Model(image, layers.Dense(n_outputs, bias_initializer=start)(x))
+    return layers.Dense(n_outputs, bias_initializer=start)(_BACK_ENDS[design.model](x, design))
 
 
 def _two_layers(x: Tensor, design: Design) -> Tensor:
