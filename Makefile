@@ -10,6 +10,7 @@ demo: setup
 
 test:
 	@bash scripts/setup.sh --with-browser
+	@.venv/bin/python -m compileall -q f0forge pipeline training # the tests start it many times
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy

@@ -6,6 +6,9 @@ from hypothesis import HealthCheck, settings
 
 from support import ENV, f0forge, write_yaml
 
+# Faster convolutions for the tests in this process. The commands run with ENV, as users have it.
+os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
+
 settings.register_profile(
     "seeded",
     derandomize=True,

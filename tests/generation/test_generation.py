@@ -36,7 +36,8 @@ def test_leads_sound_what_their_labels_say():
     rooms = [studio(seed) for seed in range(14)]
     parts = [styles.lead(room, styles.band_bars(room)) for room in rooms]
     shares = [agreement(part.y, part.label.pitches) for part in parts if part.y.any()]
-    assert len(shares) > 10 and np.median(shares) > 0.85 and min(shares) > 0.5
+    # One is a harmonica with a rattle an octave below, which pYIN follows.
+    assert len(shares) > 10 and np.median(shares) > 0.95 and sorted(shares)[1] > 0.85
 
 
 @settings(max_examples=20)

@@ -20,7 +20,9 @@ if not topology.workers:
     tf.config.set_logical_device_configuration(tf.config.list_physical_devices("CPU")[0], halves)
 strategy = make_strategy(topology)
 facts = {"model": "compact", "tasks": ("multif0", "bass", "piano"), "harmonics": (1,), "data": ""}
-plan = Plan(**MODELS["compact"].defaults, **facts, seed=0, precision=sys.argv[1])
+plan = Plan(
+    **MODELS["compact"].defaults, **facts, optimizer=sys.argv[2], seed=0, precision=sys.argv[1]
+)
 replicas = Replicas(plan, strategy)
 
 rng = np.random.default_rng(0)

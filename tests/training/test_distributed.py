@@ -20,11 +20,13 @@ def two_workers():
     return [{"TF_CONFIG": json.dumps({"cluster": cluster, "task": task})} for task in tasks]
 
 
-@pytest.mark.parametrize("processes", [1, 2], ids=["two devices", "two workers"])
-def test_replicas_stay_equal_and_the_masked_loss_is_right(processes):
+@pytest.mark.parametrize(
+    ("processes", "optimizer"), [(1, "muon"), (2, "adam")], ids=["two devices", "two workers"]
+)
+def test_replicas_stay_equal_and_the_masked_loss_is_right(processes, optimizer):
     environments = two_workers() if processes == 2 else [{}]
     probes = [
-        start(sys.executable, PROBE, "float32", env=env, stderr=subprocess.DEVNULL)
+        start(sys.executable, PROBE, "float32", optimizer, env=env, stderr=subprocess.DEVNULL)
         for env in environments
     ]
     reports = [json.loads(finish(probe)) for probe in probes]

@@ -39,10 +39,9 @@ def test_behind_a_unet_the_instruments_share_one_back_end():
 
 SMALL = [
     design("compact", ["multif0", "bass"], width=0.5),
-    design("compact", ["multif0"], width=1 / 8, unet=True),
     design("sextet", ["multif0", "bass"], width=0.25),
     design("paper", ["bass"], width=1 / 16),
-    design("deep-salience", width=1 / 16),
+    design("deep-salience", width=1 / 16, unet=True),
     design("dnn", ["bass"], width=1 / 16),
     design("2lr", ["bass", "piano"], width=1 / 32, unet=True),
     *(design(name, width=1 / 32) for name in ("vgg", "resnet18", "resnet34")),
@@ -61,9 +60,9 @@ def test_a_model_learns_and_predicts_the_same_once_saved(plan, small, tmp_path, 
     network, target, window = plan.build(), TARGETS[plan.spec.target], plan.spec.window
     dataset = open_dataset(small / "build").of_mixes(["rmx-pg"]).with_features(plan.features)
     stream = dataset.patches(tasks=plan.tasks, frames=window or 8, balance="time")
-    patches = [next(stream) for _ in range(4 if window else 3)]
+    patches = [next(stream) for _ in range(3)]
     features, targets = (np.stack([patch[field] for patch in patches]) for field in (0, 1))
-    variables, n_steps = network.trainable_variables, 60
+    variables, n_steps = network.trainable_variables, 40
 
     # Adam by hand, on all the weights at once: Keras' own takes longer to trace than this runs.
     @tf.function

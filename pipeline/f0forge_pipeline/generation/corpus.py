@@ -125,9 +125,7 @@ def _write(
         raise InputError("Say how much music to make, as with `--minutes 60`.")
     name = _NAMES[bool(sources)]
     if (root / MANIFEST).exists() and read_yaml(root / MANIFEST).get("name") != name:
-        raise InputError(
-            f"{root / MANIFEST}: is another corpus. Give a folder of its own to --out."
-        )
+        raise InputError(f"{root / MANIFEST}: is another corpus. Use another --out.")
     workspace, voicings = Workspace(root), params.transcribe.voicings
     fonts = tuple(general_midi_fonts(params.synthesize.bank) or [bundled_font()])
     read_voicings(voicings)

@@ -1,5 +1,6 @@
 """Turns notes into parts, on sound-font presets, made-up instruments or the synthetic singer."""
 
+import atexit
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ from f0forge_pipeline.synthesis.probing import key_tones, pitch_errors
 _MADE_UP = 0.45  # the share of sustained lines that no font plays
 _KITS = (0, 8, 16, 25, 32, 40)
 _LOADED = ExitStack()  # a worker keeps its presets: loading costs more than playing
+atexit.register(_LOADED.close)
 
 T = TypeVar("T")
 

@@ -1,6 +1,7 @@
 """Turns a run's best weights into the model file, with thresholds chosen on validation."""
 
 import logging
+import os
 from pathlib import Path
 from typing import Any
 
@@ -57,4 +58,6 @@ def to_onnx(network: keras.Model, design: Design) -> Any:
     read = TARGETS[design.spec.target].salience
     salience = tf.function(lambda features: read(network(features, training=False), design.tasks))
     logging.getLogger("tf2onnx").setLevel(logging.ERROR)
+    # Otherwise it copies the graph before each of its passes, which is half of its time.
+    os.environ.setdefault("TF2ONNX_CATCH_ERRORS", "FALSE")
     return tf2onnx.convert.from_function(salience, signature, opset=_OPSET)[0]

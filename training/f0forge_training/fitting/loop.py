@@ -30,6 +30,8 @@ def fit(
     if is_finished(plan, progress):
         log.info("%s has finished training.", run)
         return True
+    # In an experiment, each new model is traced anew, which TensorFlow takes for a mistake.
+    tf.get_logger().setLevel(logging.ERROR)
     on_sigterm = signal.getsignal(signal.SIGTERM)
     replicas = Replicas(plan, make_strategy(topology))
     signal.signal(signal.SIGTERM, on_sigterm)  # with several workers, TensorFlow takes it over

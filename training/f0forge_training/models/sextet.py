@@ -126,9 +126,11 @@ class Block(layers.Layer):
 
     def call(self, x: Tensor) -> Tensor:
         shape, n_across = tf.shape(x), self.across.shape[0]
+        # Always N_NOTES, but unknown to the exporter, which would store megabytes of matrices.
+        height = N_NOTES + tf.minimum(shape[3], 0)
         a, b = tf.split(x, [n_across, x.shape[0] - n_across])
         a = tf.matmul(
-            _toeplitz(self.across * _ACROSS_PACE, N_NOTES), tf.reshape(a, (n_across, N_NOTES, -1))
+            _toeplitz(self.across * _ACROSS_PACE, height), tf.reshape(a, (n_across, N_NOTES, -1))
         )
         b = tf.matmul(
             tf.reshape(b, (b.shape[0], -1, shape[3])), _toeplitz(self.along * _ALONG_PACE, shape[3])
