@@ -32,6 +32,7 @@ ROWS = (
     ("mirex05", "melody", ("melodia", "deep-salience")),
     ("mir1k", "vocal", ("melodia",)),
     ("medleydb", "melody", ("melodia", "deep-salience")),
+    ("medleydb-tracked", "bass", ("deep-salience",)),
     ("medleydb", "bass", ("deep-salience",)),
 )
 WEIGHTS = {"multif0": "multif0.h5", "melody": "melody2.h5", "bass": "bass.h5"}

@@ -6,8 +6,14 @@ python prepare.py DATA OUT, where DATA holds the folders medleydb, mir1k, maps, 
 import sys
 from pathlib import Path
 
+import numpy as np
+
+from f0forge import pyin
 from f0forge_pipeline.corpus.importing import write_imported
 from f0forge_pipeline.corpus.manifest import Track, read_manifest, write_manifest
+from f0forge_pipeline.corpus.stems import read_stem
+from f0forge_pipeline.grid import HOP, SR
+from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.source import LabelFile
 
 # Each corpus's validation and test tracks or artists.
@@ -28,10 +34,18 @@ def karaoke_mix(track: Track) -> Track:
 
 
 def with_bass_reference(track: Track, corpus: Path) -> Track:
-    """The bass is scored against MedleyDB's own pYIN of its stem, not against our labels."""
+    """MedleyDB's own pYIN of the bass stem, which has no pitch below about 56 Hz."""
     (stem,) = (stem for stem in track.stems if stem.role == "bass")
     (file,) = corpus.rglob(f"{track.id}_STEM_{stem.id[1:]}_vamp_pyin*.csv")
     return track.model_copy(update={"reference": track.reference | {"bass": LabelFile(file=file)}})
+
+
+def with_tracked_bass(track: Track, folder: Path) -> Track:
+    """Plain pYIN over a bass's whole range, with none of the pipeline's mending."""
+    (stem,) = (stem for stem in track.stems if stem.role == "bass")
+    hz = pyin(read_stem(stem, sr=SR), sr=SR, fmin=30, fmax=400, frame_length=2048, hop_length=HOP)
+    write_csv(file := folder / f"{track.id}.csv", np.nan_to_num(hz[0]))
+    return track.model_copy(update={"reference": {"bass": LabelFile(file=file)}})
 
 
 def main(data: Path, out: Path) -> None:
@@ -48,6 +62,10 @@ def main(data: Path, out: Path) -> None:
             if kept := tuple(track for track in tracks if track.split in splits):
                 part = manifest.model_copy(update={"tracks": kept})
                 write_manifest(out / folder / f"{name}.yaml", part, root=data / name)
+    songs = read_manifest(out / "test/medleydb.yaml")
+    tracks = tuple(with_tracked_bass(track, out / "test/bass") for track in songs.tracks)
+    tracked = songs.model_copy(update={"tracks": tracks})
+    write_manifest(out / "test/medleydb-tracked.yaml", tracked, root=data / "medleydb")
 
 
 if __name__ == "__main__":
