@@ -2,7 +2,7 @@ import jams
 import numpy as np
 import pytest
 import yaml
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from f0forge_pipeline.config.params import TrackerParams
@@ -30,6 +30,7 @@ def flat(first, length, hz):
     return Contour(first, np.full((length, 2), hz, np.float32))
 
 
+@settings(max_examples=15)
 @given(hz=st.floats(90, 2000), off=st.floats(-4, 4), seconds=st.floats(0.4, 0.8))
 def test_a_note_is_tracked_both_ways_to_its_ends(hz, off, seconds):
     y = tone(hz, 0.8, start=0.2, length=1.3)

@@ -13,6 +13,8 @@ from f0forge_pipeline.corpus.manifest import read_manifest
 from f0forge_pipeline.grid import hz_to_bins
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_training.checkpoint import load_checkpoint
+from f0forge_training.params import TrainParams
+from f0forge_training.starting import find_start
 from support import REPO, cents, f0forge, tone
 
 V1 = REPO / "tests/stored/v1"
@@ -47,6 +49,14 @@ def test_checkpoint(tmp_path):
     assert "Resuming at step 60" in output
     history = load_checkpoint(run).progress.history
     assert history[4]["training_loss"] < history[0]["training_loss"] / 2
+
+
+def test_a_model_and_a_checkpoint_of_version_2():
+    run = V1.with_name("v2") / "run"
+    found = predict(tone(220, 1), sr=44100, model=run)["multif0"]
+    assert cents(found.pitches[20:60, 0], 220).max() < 20
+    start = find_start(TrainParams(start=run))
+    start.origin.design.build().set_weights(start.weights)  # raises if the network has changed
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):

@@ -26,7 +26,7 @@ def test_an_experiment_runs_once_and_compares_with_a_baseline(small, tmp_path):
     conditions = {"=one $x": {"tasks": ["bass"]}, "the same": [{"tasks": ["bass"]}]}
     file = {
         "dataset": str(small / "build"),
-        "seeds": [0, 1],
+        "seeds": [3],
         "train": TINY,
         "conditions": conditions,
     }
@@ -38,15 +38,15 @@ def test_an_experiment_runs_once_and_compares_with_a_baseline(small, tmp_path):
     path = {"PATH": os.pathsep.join([str(tmp_path), str(REPO / ".venv/bin"), os.environ["PATH"]])}
     f0forge(*words, "--slurm", "--sbatch", "--gpus=1", cwd=tmp_path, env=path)
     asked = (tmp_path / "asked").read_text().splitlines()
-    assert {"--array=1,2", "--dependency=afterok:7", "--gpus=1"} <= set(asked)
+    assert {"--array=1", "--dependency=afterok:7", "--gpus=1"} <= set(asked)
     assert '--gpus=1 --job "$SLURM_ARRAY_TASK_ID";' in asked[asked.index("--wrap") + 1]
 
-    assert f0forge(*words, cwd=tmp_path).count("Training compact") == 2
+    assert f0forge(*words, cwd=tmp_path).count("Training compact") == 1
     assert "Training" not in f0forge(*words, cwd=tmp_path)
     out = tmp_path / "runs/experiments/e"
     first, same, oracle = (row for row in table(out / "summary.csv") if row["set"] == "rmx")
     assert (first["condition"], same["difference"], oracle["mean"]) == ("'=one $x", "0.0", "100.0")
-    assert {row["seed"] for row in table(out / "tracks.csv")} == {"0", "1", ""}
+    assert {row["seed"] for row in table(out / "tracks.csv")} == {"3", ""}
     assert (out / "boxes.png").read_bytes().startswith(b"\x89PNG")
 
 

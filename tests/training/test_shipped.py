@@ -43,13 +43,13 @@ def test_it_is_small_credits_its_data_and_saw_no_test_set():
 
 
 def test_a_long_file_never_has_all_its_salience_in_memory():
-    y, model, peaks = np.tile(tone(220, 1, sr=22050), 72), load_model(None), []
-    for seconds in (1, 36, 72):
+    y, model, peaks = np.tile(tone(220, 1, sr=22050), 48), load_model(None), []
+    for seconds in (0.1, 24, 48):
         tracemalloc.start()
-        stream_pitches(model, y[: seconds * 22050], TASKS, AS_TRAINED, lambda *_: None)
+        stream_pitches(model, y[: int(seconds * 22050)], TASKS, AS_TRAINED, lambda *_: None)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] < 0.6 * 36 * 86 * 360 * len(TASKS) * 4
+    assert peaks[2] - peaks[1] < 0.6 * 24 * 86 * 360 * len(TASKS) * 4
 
 
 def test_fine_tuning_starts_from_its_weights(small, tmp_path):

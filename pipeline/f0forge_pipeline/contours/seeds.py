@@ -7,11 +7,12 @@ import soxr
 from f0forge_pipeline.config.params import SeedParams
 from f0forge_pipeline.contours.tracking import POINT_SECONDS, Seed
 from f0forge_pipeline.grid import AUDIO_SR, FRAME_SECONDS, midi_to_hz
-from f0forge_pipeline.labels.types import Pitches
+from f0forge_pipeline.labels.types import Pitches, runs
 
 _SR = 11025  # enough for six octaves from E1
 _KEYS = np.arange(28, 100)
 _PEAK_WINDOW = (5, 15)  # points before and after
+_TOP, _STEADY_POINTS = 0.8, 30
 _LEAP = 0.5 / 12  # octaves between frames that part two contours
 
 
@@ -33,12 +34,14 @@ def detect_seeds(y: np.ndarray, params: SeedParams) -> list[Seed]:
     averages = scipy.ndimage.uniform_filter1d(bands, params.smoothing, axis=1)
     before, after = _PEAK_WINDOW
     windows = {"pre_max": before, "post_max": after, "pre_avg": before, "post_avg": after}
-    return [
-        Seed(point * POINT_SECONDS, float(band_hz))
-        for band_hz, band, average, allowed in zip(hz, bands, averages, eligible, strict=True)
-        for point in librosa.util.peak_pick(average, **windows, delta=params.rise, wait=params.wait)
-        if band[point] > params.threshold and allowed[point]
-    ]
+    seeds = []
+    for band_hz, band, average, allowed in zip(hz, bands, averages, eligible, strict=True):
+        peaks = librosa.util.peak_pick(average, **windows, delta=params.rise, wait=params.wait)
+        # A steady note has no peak in time, so a long stretch at the top counts too.
+        steady = [(a + b) // 2 for a, b in runs(average > _TOP) if b - a >= _STEADY_POINTS]
+        points = [p for p in (*peaks, *steady) if band[p] > params.threshold and allowed[p]]
+        seeds += [Seed(point * POINT_SECONDS, float(band_hz)) for point in points]
+    return seeds
 
 
 def _stands_out(bands: np.ndarray, most: int) -> np.ndarray:

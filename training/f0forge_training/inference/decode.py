@@ -19,8 +19,8 @@ from f0forge_training.models import Decoder
 _LINE_CANDIDATES = 5
 _FAINTEST_CANDIDATE = 1e-4
 _MEDIAN_FRAMES = 53  # the paper's 27, at half our frame rate
-_LEAP_COST = 0.25  # for each bin, in nats
-_DEAREST_LEAP = 4.0
+_LEAP_COST = 0.5  # for each bin, in nats
+_DEAREST_LEAP = 8.0
 _VOICING_FRAMES = 5
 
 
@@ -58,7 +58,9 @@ def follow_line(peaks: Peaks, decoder: Decoder) -> tuple[np.ndarray, np.ndarray]
     if decoder == "smooth":
         chosen = _viterbi(peaks.bins, peaks.heights, _LEAP_COST, _DEAREST_LEAP)[:, None]
         bins, sureness = (np.take_along_axis(table, chosen, 1)[:, 0] for table in peaks)
-        sureness = scipy.ndimage.median_filter(sureness, _VOICING_FRAMES)
+        # Against a rest alone: a rival pitch is no reason to call the frame silent.
+        rest = np.maximum(1 - peaks.heights.sum(axis=1), 1e-6)
+        sureness = scipy.ndimage.median_filter(sureness / (sureness + rest), _VOICING_FRAMES)
     elif decoder == "median":
         bins, sureness = (scipy.ndimage.median_filter(x, _MEDIAN_FRAMES) for x in (bins, sureness))
     return bins_to_hz(bins).astype(np.float32), sureness
