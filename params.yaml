@@ -63,7 +63,7 @@ shards:
   harmonics: [1, 2, 3, 4, 5]
 
 contours: # for `f0forge contours --params params.yaml`
-  tracker: {harmonics: 5, gain: 0.002, least_amplitude: 0.003, most_error: 7, least_seconds: 0.06}
+  tracker: {harmonics: 5, gain: 0.002, least_amplitude: 0.002, most_error: 8, least_seconds: 0.06}
   seeds: {smoothing: 12, rise: 0.05, wait: 8, threshold: 0, most_peaks: 8}
   merge: true
 

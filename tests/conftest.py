@@ -6,8 +6,9 @@ from hypothesis import HealthCheck, settings
 
 from support import ENV, f0forge, write_yaml
 
-# Faster convolutions for the tests in this process. The commands run with ENV, as users have it.
-os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
+# The test processes fill the cores already: further threads would only spin as they wait.
+for environment in (os.environ, ENV):
+    environment.update(OMP_NUM_THREADS="1", TF_NUM_INTRAOP_THREADS="1")
 
 settings.register_profile(
     "seeded",

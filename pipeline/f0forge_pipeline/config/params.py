@@ -109,8 +109,8 @@ class TrackerParams(Record):
 
     harmonics: int = Field(5, ge=1, le=32)
     gain: float = Field(0.002, gt=0, le=0.05)
-    least_amplitude: PositiveFloat = 0.003
-    most_error: PositiveFloat = 7
+    least_amplitude: PositiveFloat = 0.002
+    most_error: PositiveFloat = 8
     least_seconds: float = Field(0.06, ge=0, le=10)
 
 
