@@ -13,8 +13,8 @@ test:
 	@.venv/bin/python -m compileall -q f0forge pipeline training # the tests start it many times
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	.venv/bin/mypy
-	.venv/bin/pytest --numprocesses 3 --dist worksteal
+	.venv/bin/mypy & mypy=$$!; .venv/bin/pytest --numprocesses 3 --dist worksteal; \
+		tests=$$?; wait $$mypy && exit $$tests
 
 setup:
 	@bash scripts/setup.sh

@@ -33,9 +33,6 @@ minor=$("$python" -c 'import sys; print(sys.version_info.minor)')
 needed=()
 has 'ctypes.util.find_library("fluidsynth")' || needed+=(libfluidsynth3)
 command -v git >/dev/null || needed+=(git)
-if [[ ${1:-} == --with-browser ]]; then # the tests open the report in it
-  command -v chromium chromium-browser google-chrome >/dev/null || needed+=(chromium)
-fi
 if [[ ! -f .venv/.installed ]]; then # madmom is compiled as it is installed
   command -v cc >/dev/null || needed+=(gcc libc6-dev)
   has 'os.path.exists(sysconfig.get_path("include") + "/Python.h")' || needed+=("python3.$minor-dev")
@@ -52,11 +49,19 @@ if ((${#needed[@]})); then
   fi
 fi
 
-fonts=()
-[[ -f /usr/share/sounds/sf2/FluidR3_GM.sf2 ]] || fonts+=(fluid-soundfont-gm)
-[[ -f /usr/share/sounds/sf3/MuseScore_General_Lite.sf3 ]] || fonts+=(musescore-general-soundfont-small)
-if ((${#fonts[@]})) && command -v apt-get >/dev/null; then
-  apt_install "${fonts[@]}" || say "Going on without them: pretty_midi brings one small font."
+extras=()
+[[ -f /usr/share/sounds/sf2/FluidR3_GM.sf2 ]] || extras+=(fluid-soundfont-gm)
+[[ -f /usr/share/sounds/sf3/MuseScore_General_Lite.sf3 ]] || extras+=(musescore-general-soundfont-small)
+if [[ ${1:-} == --with-browser ]]; then # the tests open the report in it
+  command -v chromium chromium-browser google-chrome >/dev/null || extras+=(chromium)
+fi
+install_extras() {
+  apt_install "${extras[@]}" ||
+    say "Going on without them: pretty_midi brings one small font, but the tests need Chromium."
+}
+if ((${#extras[@]})) && command -v apt-get >/dev/null; then
+  # Beside the Python packages, unless sudo may ask for a password.
+  if [[ $(id -u) == 0 ]]; then install_extras & else install_extras; fi
 fi
 
 wanted="$PWD $(cat pyproject.toml constraints.txt | cksum)"
@@ -70,6 +75,8 @@ if [[ $(cat .venv/.installed 2>/dev/null) != "$wanted" ]]; then
     .venv/bin/python -m pip "${install[@]}"
   echo "$wanted" >.venv/.installed
 fi
+
+wait
 
 if [[ ! -e .git ]]; then # an unpacked archive
   .venv/bin/dvc config --local core.no_scm true

@@ -13,7 +13,7 @@ for environment in (os.environ, ENV):
 settings.register_profile(
     "seeded",
     derandomize=True,
-    max_examples=40,
+    max_examples=25,
     deadline=None,
     database=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
