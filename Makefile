@@ -1,5 +1,7 @@
 # Each target first installs whatever is missing. PYTHON picks the interpreter for a new .venv.
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
+# Modules are compiled as they are first imported, and kept: most of the 3 GB never are.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test setup pins
 
@@ -10,7 +12,6 @@ demo: setup
 
 test:
 	@bash scripts/setup.sh --with-browser
-	@.venv/bin/python -m compileall -q f0forge pipeline training # the tests start it many times
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy & mypy=$$!; .venv/bin/pytest --numprocesses 3 --dist worksteal; \

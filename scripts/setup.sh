@@ -71,7 +71,7 @@ if [[ $(cat .venv/.installed 2>/dev/null) != "$wanted" ]]; then
   install=(install --quiet --constraint constraints.txt --editable '.[dev]')
   .venv/bin/python -m pip install --quiet --constraint constraints.txt uv
   # uv is much quicker, but only pip reads a site's pip.conf.
-  .venv/bin/uv pip "${install[@]}" --python .venv/bin/python --compile-bytecode ||
+  .venv/bin/uv pip "${install[@]}" --python .venv/bin/python ||
     .venv/bin/python -m pip "${install[@]}"
   echo "$wanted" >.venv/.installed
 fi

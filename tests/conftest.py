@@ -4,7 +4,10 @@ import pytest
 from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
+from f0forge_pipeline.allocator import collect_garbage_rarely
 from support import ENV, f0forge, write_yaml
+
+collect_garbage_rarely()
 
 # The test processes fill the cores already: further threads would only spin as they wait.
 for environment in (os.environ, ENV):

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from f0forge.cli import contours, data, experiments, models, report
-from f0forge_pipeline.allocator import reuse_freed_memory
+from f0forge_pipeline.allocator import collect_garbage_rarely, reuse_freed_memory
 from f0forge_pipeline.errors import InputError
 
 _MISTAKE = 2
@@ -44,6 +44,7 @@ def _start(
 ) -> None:
     """Pitch training data from multitrack stems, and salience models trained on it."""
     reuse_freed_memory()
+    collect_garbage_rarely()
     for package in ("f0forge", "f0forge_pipeline", "f0forge_training"):
         logger = logging.getLogger(package)
         logger.handlers, logger.propagate = [_Messages()], False

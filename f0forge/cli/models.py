@@ -34,6 +34,9 @@ def train(
     task: TaskNames = None,
     width: Annotated[float | None, typer.Option(help="Scales the numbers of channels.")] = None,
     unet: Annotated[bool | None, typer.Option(help="Put a U-Net in front of the model.")] = None,
+    extended: Annotated[
+        bool | None, typer.Option(help="Give sextet two more blocks, and a follower of lines.")
+    ] = None,
     start: Annotated[
         Path | None,
         typer.Option("--from", metavar="RUN", help="Fine-tune a run, .h5 weights, or `shipped`."),
@@ -56,7 +59,7 @@ def train(
         "seed": seed,
         "precision": precision,
     }
-    stated |= {"width": width, "unet": unet, "start": start}
+    stated |= {"width": width, "unet": unet, "extended": extended, "start": start}
     settings = project_params(params, train=stated).train
     from f0forge_pipeline.dataset.reader import Dataset
     from f0forge_training.train import train as train_model

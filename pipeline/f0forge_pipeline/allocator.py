@@ -1,6 +1,8 @@
-"""A setting for processes that are f0forge's own: its commands and its workers."""
+"""Settings for processes that are f0forge's own: its commands and its workers."""
 
+import atexit
 import ctypes
+import gc
 import platform
 from functools import cache
 
@@ -16,3 +18,17 @@ def reuse_freed_memory() -> None:
     if platform.libc_ver()[0] == "glibc":
         for setting, value in _SETTINGS.items():
             ctypes.CDLL(None).mallopt(setting, value)
+
+
+@cache
+def collect_garbage_rarely() -> None:
+    """Python's searches for cycles, and its last one at exit, are a third of the time that large
+    libraries take to load and unload.
+    """
+    gc.set_threshold(10_000, 10, 100)
+    atexit.register(gc.freeze)
+
+
+def dask_setup(_worker: object) -> None:
+    """Dask calls this in a worker that preloads the module, before any task's imports."""
+    collect_garbage_rarely()

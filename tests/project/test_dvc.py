@@ -3,23 +3,35 @@
 import json
 import sys
 import zipfile
+from pathlib import Path
 
+import pytest
 import yaml
 
-from support import REPO, f0forge, finish, made_at, remade, start, write_yaml
+from support import REPO, contents, f0forge, finish, made_at, remade, start, write_yaml
 
 
-def test_a_project_from_the_wheel_reproduces_and_then_rebuilds_nothing(small, tmp_path):
+@pytest.fixture
+def site(tmp_path):
+    """The wheel, unpacked."""
     finish(
         start(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=REPO)
     )
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
-    project, env = tmp_path / "my project", {"PYTHONPATH": str(tmp_path / "site")}
+    return tmp_path / "site"
+
+
+def test_the_wheel_has_every_file_of_the_packages(site):
+    for package in ("f0forge", "pipeline/f0forge_pipeline", "training/f0forge_training"):
+        files = {file for file in contents(REPO / package).items() if "__pycache__" not in file[0]}
+        assert files <= contents(site / Path(package).name).items()
+
+
+def test_a_project_from_the_wheel_reproduces_and_then_rebuilds_nothing(small, site, tmp_path):
+    project, env = tmp_path / "my project", {"PYTHONPATH": str(site)}
     where = "from f0forge_pipeline.config.template import TEMPLATE; print(TEMPLATE)"
-    assert str(tmp_path / "site") in finish(
-        start(sys.executable, "-c", where, env=env, cwd=tmp_path)
-    )
+    assert str(site) in finish(start(sys.executable, "-c", where, env=env, cwd=tmp_path))
     f0forge("init", project, env=env, cwd=tmp_path)
 
     params = yaml.safe_load((project / "params.yaml").read_text())
@@ -31,7 +43,8 @@ def test_a_project_from_the_wheel_reproduces_and_then_rebuilds_nothing(small, tm
     write_yaml(project / "params.yaml", params)
 
     def dvc(*words):
-        return finish(start("dvc", *words, cwd=project, env=env))
+        """On the checkout's code, which is the wheel's, but has its kernels compiled already."""
+        return finish(start("dvc", *words, cwd=project))
 
     dvc("repro")
     assert "f1" in json.loads((project / "scores/metrics.json").read_text())["rmx-pg"]["multif0"]

@@ -12,12 +12,14 @@ from f0forge import InputError, open_dataset, predict
 from f0forge_pipeline.corpus.manifest import read_manifest
 from f0forge_pipeline.grid import hz_to_bins
 from f0forge_pipeline.labels.read import read_labels
-from f0forge_training.checkpoint import load_checkpoint
+from f0forge_training.checkpoint import Checkpoint, load_checkpoint
+from f0forge_training.inference.model import load_model
 from f0forge_training.params import TrainParams
+from f0forge_training.plan import make_plan
 from f0forge_training.starting import find_start
 from support import REPO, cents, f0forge, tone
 
-V1 = REPO / "tests/stored/v1"
+V1, V2, V3 = (REPO / f"tests/stored/v{number}" for number in (1, 2, 3))
 
 
 def test_manifest():
@@ -51,12 +53,35 @@ def test_checkpoint(tmp_path):
     assert history[4]["training_loss"] < history[0]["training_loss"] / 2
 
 
-def test_a_model_and_a_checkpoint_of_version_2():
-    run = V1.with_name("v2") / "run"
-    found = predict(tone(220, 1), sr=44100, model=run)["multif0"]
+def test_a_model_of_version_2():
+    found = predict(tone(220, 1), sr=44100, model=V2 / "run")["multif0"]
     assert cents(found.pitches[20:60, 0], 220).max() < 20
-    start = find_start(TrainParams(start=run))
-    start.origin.design.build().set_weights(start.weights)  # raises if the network has changed
+
+
+@pytest.mark.parametrize(("stored", "extended"), [(V2, None), (V2, True), (V3, None)])
+def test_stored_weights_start_a_network_that_hears_what_their_model_did(stored, extended, small):
+    import tensorflow as tf
+
+    from f0forge_training.fitting.replicas import Replicas
+    from f0forge_training.models.targets import TARGETS
+
+    params = TrainParams(start=stored / "run", extended=extended)
+    start, model = find_start(params), load_model(stored / "run")
+    plan = make_plan(open_dataset(small / "build"), params, start.origin)
+    assert plan.extended == bool(extended or stored == V3)
+    replicas = Replicas(plan, tf.distribute.get_strategy())
+    replicas.restore(Checkpoint(plan, weights=start.weights))
+    features = model.features.reader(tone(220, 0.4, sr=22050))(0, 40)
+    salience = TARGETS[plan.spec.target].salience(replicas.model(features[None]), plan.tasks)
+    assert np.abs(salience[0] - model.salience(features)).max() < 1e-3
+
+
+def test_a_fine_tuning_of_an_earlier_shipped_model_can_go_on(small):
+    dataset, then = open_dataset(small / "build"), find_start(TrainParams(start=V2 / "run"))
+    params = TrainParams(start="shipped", model="sextet")
+    earlier = Checkpoint(make_plan(dataset, params, then.origin), weights=then.weights)
+    assert make_plan(dataset, params, find_start(params, earlier).origin) == earlier.plan
+    assert make_plan(dataset, params, find_start(params).origin).start != earlier.plan.start
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):

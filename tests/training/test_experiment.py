@@ -76,6 +76,7 @@ def test_the_papers_experiments_can_be_planned_at_equal_batch_sizes(file, small)
         ({"model": "resnet"}, "there is no model 'resnet'"),
         ({"model": "dnn", "tasks": ["piano"]}, "can only learn melody"),
         ({"tasks": ["guitar"], "mixes": ["rmx"]}, "no training track has pitches for guitar"),
+        ({"model": "paper", "extended": True}, "Only sextet can be extended"),
         ({"model": "sextet", "harmonics": [1]}, "does not read an HCQT"),
         ([{"tasks": ["bass"]}, {"tasks": ["bass", "vocal"]}], "the same task"),
     ],

@@ -15,7 +15,7 @@ from f0forge_training.plan import Plan
 
 log = logging.getLogger(__name__)
 
-VERSION = 2
+VERSION = 3
 FILE = "checkpoint.npz"
 PREVIOUS_FILE = "checkpoint.previous.npz"
 

@@ -26,6 +26,7 @@ class TrainParams(Record):
     tasks: tuple[Task, ...] | None = Field(None, min_length=1)
     width: float | None = Field(None, gt=0, le=16)
     unet: bool | None = None
+    extended: bool | None = None
     harmonics: Harmonics | None = None
     start: Path | None = None
     mixes: tuple[Mix, ...] | None = Field(None, min_length=1)

@@ -54,6 +54,8 @@ class Plan(Design):
 
 def make_plan(dataset: Dataset, params: TrainParams, origin: Origin | None = None) -> Plan:
     design = _inherited(origin.design, params) if origin else _design(dataset, params)
+    if design.extended and design.model != "sextet":
+        raise InputError(f"Only sextet can be extended, not {design.model}.")
     dataset, tasks = dataset.of_mixes(params.mixes or MIXES), design.tasks
     for split in ("train", "validate"):
         _require_labels(dataset, split, tasks)
@@ -90,11 +92,12 @@ def _design(dataset: Dataset, params: TrainParams) -> Design:
     harmonics = params.harmonics or (spec.features or dataset).harmonics
     if params.unet and spec.window and spec.window % 8:
         raise InputError(f"A U-Net does not fit in front of {params.model}.")
-    sizes = params.model_dump(include={"width", "unet"})
+    sizes = params.model_dump(include={"width", "unet", "extended"})
     return Design(model=params.model, tasks=tasks, harmonics=harmonics, **sizes)
 
 
 def _inherited(design: Design, params: TrainParams) -> Design:
+    design = design.model_copy(update={"extended": design.extended or bool(params.extended)})
     for name in sorted(params.model_fields_set & Design.model_fields.keys()):
         stated, own = getattr(params, name), getattr(design, name)
         if set(stated) != set(own) if name == "tasks" else stated != own:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from f0forge_pipeline.errors import InputError
-from f0forge_training.checkpoint import load_checkpoint
+from f0forge_training.checkpoint import Checkpoint, load_checkpoint
 from f0forge_training.inference.model import (
     FILE,
+    SHIPPED,
     Card,
     is_published,
     load_model,
@@ -18,6 +19,9 @@ from f0forge_training.inference.model import (
 from f0forge_training.params import TrainParams
 from f0forge_training.plan import Origin
 
+# The digests of the weights that earlier releases shipped.
+_ONCE_SHIPPED = {"6ff9a62e8c2f8838895c330cb23cb082"}
+
 
 class Start(NamedTuple):
     origin: Origin
@@ -25,11 +29,14 @@ class Start(NamedTuple):
     card: Card
 
 
-def find_start(params: TrainParams) -> Start | None:
+def find_start(params: TrainParams, earlier: Checkpoint | None = None) -> Start | None:
+    """A run that began from an earlier release's shipped model goes on from its own weights."""
     if params.start is None:
         return None
     file = model_file(params.start)
     card = load_model(file, params.tasks).card
+    if earlier and earlier.plan.start in _ONCE_SHIPPED and file.parent == SHIPPED:
+        return Start(Origin(earlier.plan, earlier.plan.start), earlier.weights, card)
     if is_published(file):
         from f0forge_training.inference.published import read_weights
 

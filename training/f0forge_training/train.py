@@ -32,9 +32,10 @@ def train(dataset: Dataset, run: Path, params: TrainParams, *, restart: bool = F
     os.environ["KERAS_BACKEND"] = "tensorflow"
     if params.start and model_file(params.start).parent.resolve() == run.resolve():
         raise InputError(f"{run}: is the run to start from. Fine-tune into another folder.")
-    start, topology = find_start(params), find_topology(os.environ)
+    earlier, topology = load_checkpoint(run), find_topology(os.environ)
+    start = find_start(params, None if restart else earlier)
     plan = make_plan(dataset, params, start.origin if start else None)
-    checkpoint = _starting_point(run, plan, restart=restart, is_chief=topology.is_chief)
+    checkpoint = _starting_point(run, earlier, plan, restart=restart, is_chief=topology.is_chief)
     if start and not checkpoint.weights:
         checkpoint.weights = start.weights
     dataset = dataset.of_mixes(plan.mixes).with_features(plan.features)
@@ -48,8 +49,9 @@ def train(dataset: Dataset, run: Path, params: TrainParams, *, restart: bool = F
     return finished and not stop.is_set()
 
 
-def _starting_point(run: Path, plan: Plan, *, restart: bool, is_chief: bool) -> Checkpoint:
-    earlier = load_checkpoint(run)
+def _starting_point(
+    run: Path, earlier: Checkpoint | None, plan: Plan, *, restart: bool, is_chief: bool
+) -> Checkpoint:
     if earlier is None:
         return Checkpoint(plan)
     if not (changed := ", ".join(plan.differences(earlier.plan, exact=restart))):

@@ -1,4 +1,4 @@
-# The shipped model's data and training. run.sh uses it, and docs/model-card.md explains it.
+# The shipped model's data and first training. run.sh uses it, and docs/model-card.md explains it.
 generate:
   minutes: 140
 recombine:

@@ -5,7 +5,7 @@ A few fonts are soon learnt by heart. These are new in every piece, so a model c
 
 import numba
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 
 from f0forge_pipeline.generation.expression import Phrasing, wander
 from f0forge_pipeline.grid import FRAME_SECONDS, HOP, SR
@@ -27,10 +27,14 @@ def play(phrasing: Phrasing, rng: np.random.Generator, *, plucked: bool) -> np.n
     for parity in (0, 1):
         own = phrasing.held & (phrasing.note % 2 == parity)
         latest = np.maximum.accumulate(np.where(own, frames, 0))
-        levels = lfilter([1 - inertia], [1, -inertia], amplitudes * own[:, None], axis=0)
+        levels = scipy.signal.lfilter(
+            [1 - inertia], [1, -inertia], amplitudes * own[:, None], axis=0
+        )
         _add_harmonics(y, phrasing.hz[latest] / SR, levels.astype(np.float32))
     breath = np.repeat(phrasing.held * (1 + 4 * np.exp(-age / 0.03)), HOP).astype(np.float32)
-    noise = lfilter([1], [1, -0.8], rng.standard_normal(len(y), np.float32)).astype(np.float32)
+    noise = scipy.signal.lfilter([1], [1, -0.8], rng.standard_normal(len(y), np.float32)).astype(
+        np.float32
+    )
     return y + noise * breath * y.std() * 10 ** (rng.uniform(-50, -28) / 20)
 
 

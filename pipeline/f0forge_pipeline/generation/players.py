@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+import scipy
 import soxr
-from scipy.signal import butter, sosfilt
 
 from f0forge_pipeline.generation import additive
 from f0forge_pipeline.generation.expression import phrase
@@ -110,7 +110,9 @@ class Studio:
         y = fit_length(y.astype(np.float32), self.n_samples)
         if sound.instrument == "distorted electric guitar" and y.any():
             driven = np.tanh(y * (self.rng.uniform(0.3, 5) / y.std()))
-            y = sosfilt(butter(2, self.rng.uniform(2500, 6000), fs=SR, output="sos"), driven)
+            y = scipy.signal.sosfilt(
+                scipy.signal.butter(2, self.rng.uniform(2500, 6000), fs=SR, output="sos"), driven
+            )
         label = Known(Pitches.union([pitches], self.n_frames))
         return Part(y.astype(np.float32), label, (sound.instrument,), role, db)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
-from f0forge_pipeline.allocator import reuse_freed_memory
+from f0forge_pipeline import allocator
 from f0forge_pipeline.config.params import ClusterParams, SlurmParams
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.progress import progress
@@ -94,6 +94,7 @@ def _local_cluster(workers: int | None) -> Any:
         scheduler_kwargs={"dashboard": False},
         worker_dashboard_address=f"{_LOOPBACK}:0",
         memory_limit=0,
+        preload=[allocator.__name__],
         silence_logs=logging.CRITICAL,
     )
 
@@ -137,5 +138,5 @@ def _on_one_core(call: _Call) -> Any:
     import threadpoolctl
 
     threadpoolctl.threadpool_limits(1)
-    reuse_freed_memory()
+    allocator.reuse_freed_memory()
     return call.function(call.item)

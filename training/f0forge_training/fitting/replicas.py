@@ -66,9 +66,15 @@ class Replicas:
         keras.config.set_dtype_policy("float32")
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        """A fine-tuning starts with weights, and no state of the optimiser."""
+        """A fine-tuning starts with weights, and no state of the optimiser.
+
+        If it extends the network, the weights that it adds come last, and keep their first values.
+        """
         if checkpoint.weights:
-            self.model.set_weights(checkpoint.weights)
+            added = (
+                [] if checkpoint.optimizer else self.model.get_weights()[len(checkpoint.weights) :]
+            )
+            self.model.set_weights(checkpoint.weights + added)
         if checkpoint.optimizer:
             self.optimizer.set_weights(checkpoint.optimizer)
 

@@ -26,6 +26,7 @@ CARD_KEY = "f0forge"
 SHIPPED = Path(__file__).parents[1] / "shipped"
 
 _BLOCK = 512
+_CONTEXTS_PER_BLOCK = 4
 _WINDOWS_AT_ONCE = 16
 _MOST_BLOCKS_AT_ONCE = 4
 _SMALL_BYTES = 2**20
@@ -63,25 +64,19 @@ def card_of(design: Design, **facts: object) -> Card:
 
 class Model:
     def __init__(self, network: bytes, card: Card | None = None, *, source: object = "") -> None:
-        # Whole blocks side by side keep cores busier than threads within one block's operations,
-        # but a large network's block takes hundreds of megabytes.
-        cores = _usable_cores()
-        self._n_workers = min(cores, _MOST_BLOCKS_AT_ONCE) if len(network) < _SMALL_BYTES else 1
-        options = onnxruntime.SessionOptions()
-        options.log_severity_level, options.intra_op_num_threads = 4, cores - self._n_workers + 1
-        try:
-            self._session = onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])
-            stored = json.loads(
-                self._session.get_modelmeta().custom_metadata_map.get(CARD_KEY, "{}")
-            )
-        except Exception:  # onnxruntime's errors share no base class
-            raise InputError(
-                f"{source}: not a model file, or damaged. Give a run's {FILE}."
-            ) from None
+        self._session = _session(network, 1, source)
         if card is None:
+            stored = _stored_card(self._session)
             check_version(source, "model", stored.get("version"), VERSION)
-        self.card = card or validate(Card, stored, source=source)
-        self.features = Features(self.card.features, self.card.harmonics)
+            card = validate(Card, stored, source=source)
+        self.card, self.features = card, Features(card.features, card.harmonics)
+        # Whole blocks side by side keep cores busier than threads within one block's operations,
+        # but a large network's block takes hundreds of megabytes, unless it works on coarse cells.
+        cores = _usable_cores()
+        is_light = len(network) < _SMALL_BYTES * (4 if card.model == "sextet" else 1)
+        self._n_workers = min(cores, _MOST_BLOCKS_AT_ONCE) if is_light else 1
+        if cores > self._n_workers:
+            self._session = _session(network, cores - self._n_workers + 1, source)
 
     def salience(self, features: np.ndarray) -> np.ndarray:
         """From (plane, frequency, time) to (task, frequency, time)."""
@@ -92,13 +87,14 @@ class Model:
         self, use: Callable[[np.ndarray], T], read: Reader, n_frames: int
     ) -> Iterator[T]:
         """What ``use`` makes of each block of salience, in order. Blocks join with no seams."""
+        size = max(_BLOCK, _CONTEXTS_PER_BLOCK * self.card.context)
 
         def work(start: int) -> T:
-            return use(self._block(read, start, min(start + _BLOCK, n_frames), n_frames))
+            return use(self._block(read, start, min(start + size, n_frames), n_frames))
 
         with ThreadPoolExecutor(self._n_workers) as pool:
             running: deque[Future[T]] = deque()
-            for start in range(0, n_frames, _BLOCK):
+            for start in range(0, n_frames, size):
                 running.append(pool.submit(work, start))
                 if len(running) > self._n_workers:
                     yield running.popleft().result()
@@ -124,6 +120,22 @@ class Model:
 
     def _run(self, batch: np.ndarray) -> np.ndarray:
         return self._session.run(None, {"features": np.ascontiguousarray(batch)})[0]
+
+
+def _session(network: bytes, n_threads: int, source: object) -> onnxruntime.InferenceSession:
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level, options.intra_op_num_threads = 4, n_threads
+    try:
+        return onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])
+    except Exception:  # onnxruntime's errors share no base class
+        raise InputError(f"{source}: not a model file, or damaged. Give a run's {FILE}.") from None
+
+
+def _stored_card(session: onnxruntime.InferenceSession) -> dict:
+    try:
+        return dict(json.loads(session.get_modelmeta().custom_metadata_map[CARD_KEY]))
+    except (KeyError, TypeError, ValueError):
+        return {}
 
 
 def _usable_cores() -> int:

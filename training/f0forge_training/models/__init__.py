@@ -18,6 +18,7 @@ Decoder = Literal["bins", "smooth", "median"]
 
 _UNET_STRIDE = 8
 _UNET_CONTEXT = 64
+_EXTENSION_CONTEXT = 92
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Design(Record):
     harmonics: tuple[float, ...]
     width: float = 1
     unet: bool = False
+    extended: bool = False
 
     @property
     def spec(self) -> ModelSpec:
@@ -65,6 +67,7 @@ class Design(Record):
     @property
     def context(self) -> int:
         reach = self.spec.context + _UNET_CONTEXT * (self.unet and not self.spec.window)
+        reach += _EXTENSION_CONTEXT * self.extended
         return -(-reach // self.stride) * self.stride
 
     def channels(self, count: int) -> int:

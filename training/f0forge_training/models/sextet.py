@@ -13,6 +13,7 @@ from keras import layers
 
 from f0forge_pipeline.names import SINGLE_LINE_TASKS
 from f0forge_training.models import Design
+from f0forge_training.models.follower import Follower
 from f0forge_training.models.layers import RARE, Tensor
 from f0forge_training.models.targets import N_NOTES
 from f0forge_training.models.unet import front_end
@@ -24,7 +25,8 @@ _HARMONICS = (-12, 0, 7, 12, 19, 24, 28, 31, 34, 36)
 # Where each channel first listens: neighbours, and pitches that share partials.
 _RELATIVES = (1, -1, -12, -19, -24, 12, 19, -28, -7, 2, -2, -31, 7, 24)
 _REACHES = (1, 2, 3, 4, 6, 8)  # of each block, in cells of time
-_STEM, _CHANNELS, _HIDDEN = 64, 56, 80
+_FURTHER_REACHES = (2, 4)
+_STEM, _CHANNELS, _HIDDEN, _FOLLOWER = 64, 56, 80, 96
 # Kernels are stored enlarged, so that they learn slowly: at full pace, noise drowns their taps.
 _ACROSS_PACE, _ALONG_PACE = 0.15, 0.5
 _NEVER = -20.0
@@ -35,7 +37,12 @@ def build(design: Design) -> keras.Model:
     x = layers.Permute((3, 1, 2))(seen) if design.unet else features
     sizes = [design.channels(count) for count in (_STEM, _CHANNELS, _HIDDEN)]
     starts = [RARE - 1.5 * (task in SINGLE_LINE_TASKS) for task in design.tasks]
-    logits = layers.Identity(dtype="float32", name="logits")(Sextet(sizes, starts)(x))
+    if design.extended:
+        lines = [at for at, task in enumerate(design.tasks) if task in SINGLE_LINE_TASKS]
+        network: Sextet = ExtendedSextet(sizes, starts, lines, design.channels(_FOLLOWER))
+    else:
+        network = Sextet(sizes, starts)
+    logits = layers.Identity(dtype="float32", name="logits")(network(x))
     return keras.Model(features, logits, name="sextet")
 
 
@@ -56,9 +63,15 @@ class Sextet(layers.Layer):
         self.built = True
 
     def call(self, spectra: Tensor) -> Tensor:
+        return self._logits(self._cells(spectra))
+
+    def _cells(self, spectra: Tensor) -> Tensor:
         x = self.narrow(tf.nn.relu(self.listen(_harmonic_cells(spectra))))
         for block in self.blocks:
             x = block(x)
+        return x
+
+    def _logits(self, x: Tensor) -> Tensor:
         n_tasks, batch = len(self.starts), tf.shape(x)[2]
         z = tf.reshape(self.answer(x), (n_tasks, _BINS, _FRAMES, N_NOTES, batch, -1))
         z = tf.reshape(tf.transpose(z, (4, 0, 3, 1, 5, 2)), (batch, n_tasks, N_NOTES * _BINS, -1))
@@ -73,6 +86,47 @@ class Sextet(layers.Layer):
         return super().get_config() | {"sizes": self.sizes, "starts": self.starts}
 
 
+@keras.saving.register_keras_serializable("f0forge")
+class ExtendedSextet(Sextet):
+    """With two more blocks, and a follower for the tasks at the places ``lines``.
+
+    Their weights come last and start without effect, so a trained Sextet can be extended.
+    """
+
+    def __init__(
+        self, sizes: list[int], starts: list[float], lines: list[int], width: int, **options: Any
+    ) -> None:
+        super().__init__(sizes, starts, **options)
+        self.lines, self.width = lines, width
+        self.further = [Block(sizes[1], sizes[2], reach, gain=0) for reach in _FURTHER_REACHES]
+        self.follower = Follower(width) if lines else None
+        self.built = False
+
+    def build(self, shape: tuple) -> None:
+        """A follower's layers take their sizes from what they are first given."""
+        self.call(tf.zeros((1, *shape[1:3], _FRAMES), self.compute_dtype))
+
+    def call(self, spectra: Tensor) -> Tensor:
+        x = self._cells(spectra)
+        for block in self.further:
+            x = block(x)
+        if self.follower is None:
+            return self._logits(x)
+        planes = tf.unstack(self._logits(x), axis=1)
+        lines = tf.transpose(tf.stack([planes[at] for at in self.lines]), (0, 1, 3, 2))
+        lines = self.follower(lines, tf.transpose(x, (2, 3, 1, 0)), _centred(spectra))
+        for at, line in zip(self.lines, tf.unstack(tf.transpose(lines, (0, 1, 3, 2))), strict=True):
+            planes[at] = line
+        return tf.stack(planes, axis=1)
+
+    def get_config(self) -> dict[str, Any]:
+        return super().get_config() | {"lines": self.lines, "width": self.width}
+
+
+def _centred(spectra: Tensor) -> Tensor:
+    return (spectra - 0.45) * 5
+
+
 def _harmonic_cells(spectra: Tensor) -> Tensor:
     """Gives each cell the bins around each of its harmonics, as channels."""
     batch, height, planes = tf.shape(spectra)[0], spectra.shape[2] // _BINS, []
@@ -82,7 +136,7 @@ def _harmonic_cells(spectra: Tensor) -> Tensor:
         x = tf.transpose(tf.reshape(x, (batch, height, _BINS, -1, moments)), (2, 4, 1, 0, 3))
         planes.append(tf.reshape(x, (_BINS * moments, height, batch, -1)))
     below, above = -_HARMONICS[0], N_NOTES + _HARMONICS[-1] - height
-    x = tf.pad((tf.concat(planes, 0) - 0.45) * 5, [(0, 0), (below, above), (0, 0), (0, 0)])
+    x = tf.pad(_centred(tf.concat(planes, 0)), [(0, 0), (below, above), (0, 0), (0, 0)])
     size = (-1, N_NOTES, -1, -1)
     return tf.concat([tf.slice(x, (0, below + step, 0, 0), size) for step in _HARMONICS], 0)
 
@@ -108,7 +162,7 @@ class Block(layers.Layer):
     A small two-layer network then weighs all that against the cell's own channels.
     """
 
-    def __init__(self, channels: int, hidden: int, reach: int) -> None:
+    def __init__(self, channels: int, hidden: int, reach: int, gain: float = 0.4) -> None:
         super().__init__()
         across = np.zeros((channels // 2, 2 * N_NOTES - 1))
         across[range(len(across)), N_NOTES - 1 + np.resize(_RELATIVES, len(across))] = 1
@@ -121,7 +175,7 @@ class Block(layers.Layer):
             _weight(self, along / _ALONG_PACE),
         )
         self.widen = Channels(2 * channels, hidden, gain=1.2)
-        self.narrow = Channels(hidden, channels, gain=0.4)
+        self.narrow = Channels(hidden, channels, gain=gain)
         self.built = True
 
     def call(self, x: Tensor) -> Tensor:

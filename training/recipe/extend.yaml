@@ -1,0 +1,10 @@
+# The shipped model's second training, which extends the network of the first.
+train:
+  extended: true
+  epochs: 17
+  steps_per_epoch: 400
+  validation_steps: 25
+  batch_size: 6
+  patch_frames: 192
+  learning_rate: 0.004
+  seed: 1
