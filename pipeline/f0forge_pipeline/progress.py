@@ -1,6 +1,7 @@
 """Progress bars, on standard error. A log file gets the finished bar alone."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from rich.console import Console
@@ -12,11 +13,23 @@ T = TypeVar("T")
 
 
 def progress(items: Iterable[T], title: str, *, total: int | None = None) -> Iterator[T]:
+    with _bar() as bar:
+        yield from bar.track(items, total=total, description=title)
+
+
+@contextmanager
+def progress_in_parts(title: str, total: int) -> Iterator[Callable[[float], None]]:
+    """For long items: gives a function that is told how many are done, with any fraction."""
+    with _bar() as bar:
+        task = bar.add_task(title, total=total)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def _bar() -> Progress:
     columns = (
         TextColumn("{task.description:<11}"),
         BarColumn(),
         MofNCompleteColumn(),
         TimeRemainingColumn(elapsed_when_finished=True),
     )
-    with Progress(*columns, console=console, redirect_stdout=False) as bar:
-        yield from bar.track(items, total=total, description=title)
+    return Progress(*columns, console=console, redirect_stdout=False)

@@ -9,10 +9,11 @@ from hypothesis.extra.numpy import arrays
 
 from f0forge import InputError
 from f0forge_pipeline.corpus.instruments import INSTRUMENTS
-from f0forge_pipeline.grid import frame_times
+from f0forge_pipeline.grid import frame_times, midi_to_hz
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.jams_files import write_jams
-from f0forge_pipeline.labels.midi import to_notes, write_midi
+from f0forge_pipeline.labels.midi import write_midi
+from f0forge_pipeline.labels.notes import to_notes
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.scores import line_scores, multi_pitch_scores
 from f0forge_pipeline.labels.types import Known, Missing, Note, Pitches, runs
@@ -101,6 +102,22 @@ def test_midi_round_trip(tmp_path):
     pitches = Pitches.from_notes([Note(0.1, 0.9, 60), Note(0.5, 1, 64), Note(1.2, 1.5, 60)], 172)
     write_midi(tmp_path / "a.mid", {"piano": to_notes(pitches)})
     assert sets(read_labels(tmp_path / "a.mid", 172)) == sets(pitches)
+
+
+@given(depth=st.floats(0, 0.8), sharp=st.floats(-0.3, 0.3), rate=st.floats(5.5, 7.5))
+def test_a_vibrato_is_one_note(depth, sharp, rate):
+    midi = 64 + sharp + depth * np.sin(2 * np.pi * rate * frame_times(200))
+    (note,) = to_notes(Pitches.from_line(midi_to_hz(midi)))
+    assert (note.start, note.midi) == (0, 64)
+
+
+def test_a_slurred_line_keeps_its_notes_and_a_flicker_makes_none():
+    keys = [60, 61, 60, 62, 67]
+    slurred = np.convolve(np.pad(np.repeat(keys, 16), 2, "edge"), np.ones(5) / 5, "valid")
+    hz = np.column_stack([midi_to_hz(slurred), np.zeros(80)])
+    hz[6:8, 0], hz[20:23, 1] = 0, 880
+    assert [note.midi for note in to_notes(Pitches(hz))] == keys
+    assert to_notes(Pitches(np.zeros((9, 0)))) == []
 
 
 def test_the_sustain_pedal_holds_notes_and_silence_ends_them(tmp_path):

@@ -13,6 +13,7 @@ from f0forge_pipeline.corpus.manifest import read_manifest
 from f0forge_pipeline.grid import hz_to_bins
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_training.checkpoint import Checkpoint, load_checkpoint
+from f0forge_training.experiments.definition import Training
 from f0forge_training.inference.model import load_model
 from f0forge_training.params import TrainParams
 from f0forge_training.plan import make_plan
@@ -82,6 +83,10 @@ def test_a_fine_tuning_of_an_earlier_shipped_model_can_go_on(small):
     earlier = Checkpoint(make_plan(dataset, params, then.origin), weights=then.weights)
     assert make_plan(dataset, params, find_start(params, earlier).origin) == earlier.plan
     assert make_plan(dataset, params, find_start(params).origin).start != earlier.plan.start
+
+
+def test_an_experiment_finds_the_folder_of_a_stored_run():
+    assert Training("", None, load_checkpoint(V2 / "run").plan).name == "sextet-e98a1e86ecbb"
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):

@@ -91,10 +91,11 @@ def test_a_model_learns_and_predicts_the_same_once_saved(plan, small, tmp_path, 
 
     network.save(tmp_path / "model.keras")
     loaded = keras.saving.load_model(tmp_path / "model.keras")
-    long = dataset.read(dataset.examples("train")[0], 100, 260).features
+    long = dataset.read(dataset.examples("train")[0], 100, 260 + 2 * plan.context).features
     long = features[wanted.sum(axis=(1, 2, 3)).argmax()] if window else long
     whole = target.salience(network(long[None]), plan.tasks).numpy()[0]
     monkeypatch.setattr("f0forge_training.inference.model._BLOCK", 24)
+    monkeypatch.setattr("f0forge_training.inference.model._CONTEXTS_PER_BLOCK", 0)
     model = Model(to_onnx(loaded, plan).SerializeToString(), card_of(plan))
     blocks = model.salience(long)
     assert np.ptp(whole) > 1e-3

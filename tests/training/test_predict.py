@@ -36,9 +36,14 @@ def test_jams_and_midi_have_the_tasks_asked_for(run, song, tmp_path):
     assert pretty_midi.PrettyMIDI(str(tmp_path / "mix.mid")).instruments[0].name == "multif0"
 
 
-def test_files_of_one_name_are_refused_before_any_is_overwritten(run, tmp_path):
-    files = [write_audio(tmp_path / name, tone(220, 0.1)) for name in ("a/x.wav", "b/x.flac")]
-    assert "overwrite" in f0forge("predict", *files, "--model", run, "--out", tmp_path, status=2)
+def test_files_that_cannot_be_written_are_named_and_stop_no_other(run, tmp_path):
+    for name, hz in {"a.flac": 220, "a.wav": 330, "m" * 245 + ".wav": 220, "z.caf": 220}.items():
+        write_audio(tmp_path / "in" / name, tone(hz, 0.1))
+    words = ("predict", tmp_path / "in", "--model", run, "--task", "bass")
+    output = f0forge(*words, "--out", tmp_path / "out", status=2)
+    assert "a.wav: its output would overwrite" in output
+    assert "name too long" in output
+    assert {file.name for file in (tmp_path / "out").iterdir()} == {"a.bass.csv", "z.bass.csv"}
 
 
 def test_labels_beside_a_recording_are_not_overwritten(run, tmp_path):
@@ -47,6 +52,7 @@ def test_labels_beside_a_recording_are_not_overwritten(run, tmp_path):
     assert "exists beside" in f0forge(
         "predict", tmp_path, "--model", run, "--out", tmp_path, status=2
     )
+    assert (tmp_path / "x.melody.csv").read_text() == "truth"
 
 
 def test_silence_has_no_pitch(run):

@@ -42,6 +42,11 @@ def test_it_is_small_credits_its_data_and_saw_no_test_set():
     assert not [name for name in card.tracks_seen if "ENSTDk" in name or "khair" in name]
 
 
+def test_dithered_silence_has_no_pitch():
+    dither = np.random.default_rng(0).integers(-1, 2, 22050) / 2**15
+    assert all((each.pitches <= 0).all() for each in predict(dither).values())
+
+
 def test_a_long_file_never_has_all_its_salience_in_memory():
     y, model, peaks = np.tile(tone(220, 1, sr=22050), 48), load_model(None), []
     for seconds in (0.1, 24, 48):

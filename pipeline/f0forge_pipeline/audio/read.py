@@ -17,6 +17,7 @@ from f0forge_pipeline.grid import AUDIO_SR, fit_length
 
 AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".ogg", ".opus", ".mp3", ".m4a", ".mp4")
 
+_RARER_SUFFIXES = (".aac", ".aifc", ".au", ".caf", ".mka", ".oga", ".rf64", ".w64", ".webm")
 _BLOCK = 1 << 17
 # Unrelated channels keep 1/n of their mean power in a downmix; far less means that they cancel.
 _CANCELLED = 0.2
@@ -39,6 +40,11 @@ class _Decoder(NamedTuple):
 
 def is_audio(path: Path) -> bool:
     return path.suffix.lower() in AUDIO_SUFFIXES
+
+
+def is_media(path: Path) -> bool:
+    """Also what can be read, but is not looked for in a corpus."""
+    return is_audio(path) or path.suffix.lower() in _RARER_SUFFIXES
 
 
 def read_audio(

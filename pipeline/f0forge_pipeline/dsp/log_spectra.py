@@ -23,7 +23,7 @@ _BETWEEN_PEAKS = 10 ** (-12 / 10)
 _FAINTEST_PEAK = np.log(1e-8)
 _LINE_WIDTH = 0.7  # bins
 _LOUD_PERCENTILE = 95
-_SILENCE = 1e-5
+_SILENCE = 5e-5  # above the dither of 16 bits
 
 
 def loud_level(y: np.ndarray) -> float:

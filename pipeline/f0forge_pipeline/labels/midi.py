@@ -7,19 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import mido
-import numpy as np
 
 from f0forge_pipeline import limits
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import require_file
-from f0forge_pipeline.grid import FRAME_SECONDS, hz_to_midi
-from f0forge_pipeline.labels.types import Note, Pitches, runs
+from f0forge_pipeline.labels.notes import to_notes as to_notes  # programs import it from here
+from f0forge_pipeline.labels.types import Note
 
 log = logging.getLogger(__name__)
 
 _TICKS_PER_BEAT = 1000  # half a millisecond a tick, at the default tempo
 _SHORTEST_NOTE = 0.005
-_FLICKER_FRAMES = 4
 _DRUM_CHANNEL = 9
 _SUSTAIN_PEDAL = 64
 _QUARTER_TONE_BEND = 2048
@@ -35,21 +33,6 @@ def without_overlaps(notes: Iterable[Note]) -> list[Note]:
         limits = [note.start for note in same[1:]] + [float("inf")]
         kept += [n._replace(end=min(n.end, end)) for n, end in zip(same, limits, strict=True)]
     return sorted(note for note in kept if note.end - note.start >= _SHORTEST_NOTE)
-
-
-def to_notes(pitches: Pitches) -> list[Note]:
-    """Round to keys. Gaps and notes under about 50 ms are flicker, and are smoothed away."""
-    frames, voices = np.nonzero(pitches.hz)
-    keys = np.clip(np.rint(hz_to_midi(pitches.hz[frames, voices])), 0, 127).astype(int)
-    notes = []
-    for key in np.unique(keys).tolist():
-        held = np.zeros(len(pitches), bool)
-        held[frames[keys == key]] = True
-        for start, end in runs(~held):
-            held[start:end] = end - start < _FLICKER_FRAMES and start > 0 and end < len(held)
-        spans = [(start, end) for start, end in runs(held) if end - start > _FLICKER_FRAMES]
-        notes += [Note(start * FRAME_SECONDS, end * FRAME_SECONDS, key) for start, end in spans]
-    return sorted(notes)
 
 
 def read_notes(path: Path) -> list[Note]:

@@ -14,7 +14,8 @@ from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import write_text
 from f0forge_pipeline.grid import FRAME_SECONDS, hz_to_midi
 from f0forge_pipeline.labels.csv_files import write_points
-from f0forge_pipeline.labels.midi import to_notes, write_midi
+from f0forge_pipeline.labels.midi import write_midi
+from f0forge_pipeline.labels.notes import to_notes
 from f0forge_pipeline.labels.types import Pitches
 from f0forge_pipeline.report import media
 from f0forge_pipeline.report.page import Layer, Page, View

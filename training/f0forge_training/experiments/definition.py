@@ -50,7 +50,9 @@ class Training(NamedTuple):
     @property
     def name(self) -> str:
         """The same for the same plan, so experiments share their common trainings."""
-        return f"{self.plan.model}-{fingerprint(self.plan.model_dump(), {})[:12]}"
+        # Left out when unused, so that runs from before that setting keep their folders.
+        facts = self.plan.model_dump(exclude=None if self.plan.extended else {"extended"})
+        return f"{self.plan.model}-{fingerprint(facts, {})[:12]}"
 
 
 def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:

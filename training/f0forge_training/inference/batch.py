@@ -1,13 +1,16 @@
 """Predicts for many files, and writes the estimates as CSV, JAMS, MIDI or raw salience."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import errno
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO, Literal, get_args
 
 import numpy as np
 
-from f0forge_pipeline.audio.read import is_audio, read_audio
+from f0forge_pipeline.audio.read import is_media, read_audio
 from f0forge_pipeline.config.schema import suggest
 from f0forge_pipeline.corpus.manifest import id_key
 from f0forge_pipeline.errors import InputError
@@ -15,10 +18,11 @@ from f0forge_pipeline.files import replacing, visible_files
 from f0forge_pipeline.grid import N_BINS, SR, frame_count
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.jams_files import write_jams
-from f0forge_pipeline.labels.midi import to_notes, write_midi
+from f0forge_pipeline.labels.midi import write_midi
+from f0forge_pipeline.labels.notes import to_notes
 from f0forge_pipeline.labels.types import Known
 from f0forge_pipeline.names import Task
-from f0forge_pipeline.progress import progress
+from f0forge_pipeline.progress import progress_in_parts
 from f0forge_training.inference.model import Model
 from f0forge_training.inference.predict import (
     Decoding,
@@ -27,8 +31,11 @@ from f0forge_training.inference.predict import (
     voiced_pitches,
 )
 
+log = logging.getLogger(__name__)
+
 Format = Literal["csv", "jams", "midi", "salience"]
 _SUFFIXES = {"csv": ".{}.csv", "jams": ".jams", "midi": ".mid", "salience": ".{}.npy"}
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)  # every later file would fail too
 
 
 def predict_files(
@@ -41,19 +48,32 @@ def predict_files(
     decoding: Decoding,
 ) -> None:
     """A folder stands for the audio in it. A bad file is named at the end, and the rest go on."""
-    tasks, failures = select_tasks(model, tasks), []
+    tasks = select_tasks(model, tasks)
     for form in set(forms) - set(get_args(Format)):
         raise InputError(f"There is no format {form!r}. {suggest(form, get_args(Format))}")
-    names = _output_names(paths)
-    for name, file in names.items():
-        _protect_labels(file, [_file(out / name, form, task) for form in forms for task in tasks])
-    for name, file in progress(names.items(), "predict"):
-        try:
-            _predict_file(file, out / name, model, tasks, forms, decoding)
-        except InputError as error:
-            failures.append(str(error))
+    (names, failures), n_done = _output_names(paths), 0
+    with progress_in_parts("predict", len(names)) as show:
+        for number, (name, file) in enumerate(names.items()):
+            base, show_share = out / name, partial(_show_share, show, number)
+            try:
+                _protect_labels(file, [_file(base, form, task) for form in forms for task in tasks])
+                _predict_file(file, base, model, tasks, forms, decoding, show_share)
+                n_done += 1
+            except InputError as error:
+                failures.append(str(error))
+            except OSError as error:
+                failures.append(f"{error.filename or file}: {error.strerror or error}.")
+                if error.errno in _NO_ROOM:
+                    break
+            show(number + 1)
+    if n_done:
+        log.info("The estimates for %d recording(s) are in %s.", n_done, out)
     if failures:
         raise InputError("\n".join(failures))
+
+
+def _show_share(show: Callable[[float], None], n_before: int, share: float) -> None:
+    show(n_before + 0.99 * share)  # the writing is still to come
 
 
 def _predict_file(
@@ -63,9 +83,10 @@ def _predict_file(
     tasks: Sequence[Task],
     forms: Sequence[str],
     decoding: Decoding,
+    show_share: Callable[[float], None],
 ) -> None:
     y = read_audio(file, sr=SR)
-    duration, n_frames = len(y) / SR, frame_count(len(y), sr=SR)
+    duration, n_frames, n_taken = len(y) / SR, frame_count(len(y), sr=SR), 0
     with ExitStack() as stack:
         arrays = {
             task: stack.enter_context(_salience_file(_file(base, "salience", task), n_frames))
@@ -74,6 +95,9 @@ def _predict_file(
         }
 
         def take(task: Task, block: np.ndarray) -> None:
+            nonlocal n_taken
+            n_taken += block.shape[1]
+            show_share(n_taken / (n_frames * len(tasks)))
             if arrays:
                 arrays[task].write(block.T.astype("<f2").tobytes())
 
@@ -102,21 +126,23 @@ def _protect_labels(audio: Path, outputs: Sequence[Path]) -> None:
             raise InputError(f"{taken}: exists beside its audio. Move it, or use another --out.")
 
 
-def _output_names(paths: Sequence[Path]) -> dict[str, Path]:
+def _output_names(paths: Sequence[Path]) -> tuple[dict[str, Path], list[str]]:
+    """Each file by the name of its output, and a message for each that cannot have one."""
     names: dict[str, tuple[str, Path]] = {}
+    failures = []
     for path in paths:
-        files = list(filter(is_audio, visible_files(path))) if path.is_dir() else [path]
+        files = list(filter(is_media, visible_files(path))) if path.is_dir() else [path]
         if not files:
-            raise InputError(f"{path}: no audio files were found in it.")
+            failures.append(f"{path}: no audio files were found in it.")
         for file in files:
             name = str(file.relative_to(path).with_suffix("")) if path.is_dir() else file.stem
             _, other = names.setdefault(id_key(name), (name, file))
             if other.resolve() != file.resolve():
-                raise InputError(
+                failures.append(
                     f"{file}: its output would overwrite that of {other}. Rename one, or predict "
                     "them into different folders."
                 )
-    return dict(names.values())
+    return dict(names.values()), failures
 
 
 def _write(

@@ -73,7 +73,8 @@ class Model:
         # Whole blocks side by side keep cores busier than threads within one block's operations,
         # but a large network's block takes hundreds of megabytes, unless it works on coarse cells.
         cores = _usable_cores()
-        is_light = len(network) < _SMALL_BYTES * (4 if card.model == "sextet" else 1)
+        is_coarse = card.model == "sextet" and card.stride == MODELS["sextet"].stride  # no U-Net
+        is_light = len(network) < _SMALL_BYTES * (4 if is_coarse else 1)
         self._n_workers = min(cores, _MOST_BLOCKS_AT_ONCE) if is_light else 1
         if cores > self._n_workers:
             self._session = _session(network, cores - self._n_workers + 1, source)

@@ -44,7 +44,7 @@ class Follower(layers.Layer):
             _around(tf.transpose(spectra[..., ::_FRAMES], (0, 3, 2, 1))[None], line + 2, _PARTIALS),
             5 * _around(shares[..., None], line, _NEIGHBOURS),
             tf.reduce_logsumexp(z, axis=4) / 3,
-            _course(tf.cast(line[..., None], z.dtype)),
+            _course(line[..., None], z.dtype),
         ]
         x = self.narrow(self.listen(tf.concat(heard, 3)))
         for step in self.steps:
@@ -92,9 +92,10 @@ def _around(planes: Tensor, line: Tensor, steps: np.ndarray) -> Tensor:
     return tf.reshape(found, (line.shape[0], rows[1], rows[2], len(steps) * depth))
 
 
-def _course(line: Tensor) -> Tensor:
+def _course(line: Tensor, dtype: Any) -> Tensor:
     """Which line it is, how high, and how it has just moved."""
-    move = line - tf.concat([line[:, :, :1], line[:, :, :-1]], 2)
-    which = tf.eye(line.shape[0], dtype=line.dtype)[:, None, None] + tf.zeros_like(line)
+    move = tf.cast(line - tf.concat([line[:, :, :1], line[:, :, :-1]], 2), dtype)
+    line = tf.cast(line, dtype)
+    which = tf.eye(line.shape[0], dtype=dtype)[:, None, None] + tf.zeros_like(line)
     glide, leap = tf.clip_by_value(move / 3, -1, 1), tf.minimum(tf.abs(move), 20) / 10
     return tf.concat([2 * which, line / BINS_PER_OCTAVE - 3, glide, leap], 3)
