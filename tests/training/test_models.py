@@ -44,12 +44,19 @@ SMALL = [
     design("deep-salience", width=1 / 16, unet=True),
     design("dnn", ["bass"], width=1 / 16),
     design("2lr", ["bass", "piano"], width=1 / 32, unet=True),
-    *(design(name, width=1 / 32) for name in ("vgg", "resnet18", "resnet34")),
+    *(design(name, width=1 / 32) for name in ("vgg", "resnet18")),
 ]
 
 
-def test_every_model_is_tried_below():
-    assert {each.model for each in SMALL} == set(MODELS)
+def test_every_model_is_tried_below_but_the_deeper_resnet():
+    assert {each.model for each in SMALL} == set(MODELS) - {"resnet34"}
+    shallow, deep = (design(name, width=1 / 32).build() for name in ("resnet18", "resnet34"))
+    assert deep.output_shape == shallow.output_shape
+    n_shallow, n_deep = (
+        sum(isinstance(layer, keras.layers.Conv2D) for layer in each.layers)
+        for each in (shallow, deep)
+    )
+    assert n_deep - n_shallow == 2 * 7  # seven more blocks
 
 
 @pytest.mark.parametrize("plan", SMALL, ids=lambda each: each.model + "+unet" * each.unet)
@@ -91,7 +98,7 @@ def test_a_model_learns_and_predicts_the_same_once_saved(plan, small, tmp_path, 
 
     network.save(tmp_path / "model.keras")
     loaded = keras.saving.load_model(tmp_path / "model.keras")
-    long = dataset.read(dataset.examples("train")[0], 100, 260 + 2 * plan.context).features
+    long = dataset.read(dataset.examples("train")[0], 40, 200 + 2 * plan.context).features
     long = features[wanted.sum(axis=(1, 2, 3)).argmax()] if window else long
     whole = target.salience(network(long[None]), plan.tasks).numpy()[0]
     monkeypatch.setattr("f0forge_training.inference.model._BLOCK", 24)

@@ -11,6 +11,7 @@ from f0forge_training.checkpoint import Progress, load_checkpoint
 from f0forge_training.fitting.schedule import is_finished, learning_rate, note_validation
 from f0forge_training.params import TrainParams
 from f0forge_training.plan import make_plan
+from f0forge_training.train import train
 from support import f0forge, finish, start, wait_for, write_yaml
 
 
@@ -33,9 +34,9 @@ def test_a_run_has_curves_for_tensorboard_and_dvc(run):
 
 
 def test_sigterm_saves_a_checkpoint_and_the_run_resumes(small, tmp_path):
-    train = {"steps_per_epoch": 5, "validation_steps": 1, "batch_size": 2, "patch_frames": 8}
-    train |= {"patience": 9999, "precision": "mixed_float16", "tasks": ["bass"]}
-    params = write_yaml(tmp_path / "p.yaml", {"train": train})
+    stated = {"steps_per_epoch": 5, "validation_steps": 1, "batch_size": 2, "patch_frames": 8}
+    stated |= {"patience": 9999, "precision": "mixed_float16", "tasks": ["bass"]}
+    params = write_yaml(tmp_path / "p.yaml", {"train": stated})
     words = ("train", small / "build", "--out", tmp_path / "run", "--params", params, "--epochs")
     process = start("f0forge", *words, 9999)
     wait_for(lambda: (tmp_path / "run/checkpoint.npz").exists() or process.poll() is not None)
@@ -54,9 +55,9 @@ def test_sigterm_saves_a_checkpoint_and_the_run_resumes(small, tmp_path):
 
 
 def test_a_killed_run_resumes_from_its_last_good_checkpoint(small, tmp_path):
-    train = {"epochs": 9999, "steps_per_epoch": 1, "validation_steps": 1, "patience": 9999}
+    stated = {"epochs": 9999, "steps_per_epoch": 1, "validation_steps": 1, "patience": 9999}
     params = write_yaml(
-        tmp_path / "p.yaml", {"train": train | {"batch_size": 1, "patch_frames": 4}}
+        tmp_path / "p.yaml", {"train": stated | {"batch_size": 1, "patch_frames": 4}}
     )
     run, steps = tmp_path / "run", [0]
     for delay in np.random.default_rng(0).uniform(0, 0.5, 2):
@@ -79,8 +80,8 @@ def test_a_damaged_shard_stops_training_with_its_name(small, tmp_path):
     shards = shutil.copytree(small / "build/shards", tmp_path / "shards")
     for chunk in shards.glob("Band01_Song/*/c/0/0/0"):
         chunk.write_bytes(chunk.read_bytes()[:-9])
-    output = f0forge("train", shards, "--out", tmp_path / "run", status=2)
-    assert "Band01_Song: this shard is damaged" in output
+    with pytest.raises(InputError, match="Band01_Song: this shard is damaged"):
+        train(open_dataset(shards), tmp_path / "run", TrainParams(tasks=["bass"], width=0.25))
 
 
 def test_a_run_with_other_settings_is_not_overwritten(small, run, tmp_path):
