@@ -82,6 +82,7 @@ train:
   start: # a run, .h5 weights or `shipped`, to fine-tune; leave `model` blank then
   mixes: # any of [orig, rmx, rmx-p, rmx-pg]
   balance: # tasks or time
+  repeats: # {"Live *": 3} draws those tracks, or artists, three times as often
   augment: # true or false
   seed: 0
   precision: float32 # or mixed_float16, mixed_bfloat16

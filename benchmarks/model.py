@@ -31,18 +31,23 @@ ROWS = (
     ("maps", "multif0", ("basic-pitch",)),
     ("mirex05", "melody", ("melodia", "deep-salience")),
     ("mir1k", "vocal", ("melodia",)),
+    ("mir1k-validation", "vocal", ("melodia",)),
     ("medleydb", "melody", ("melodia", "deep-salience")),
     ("medleydb-tracked", "bass", ("deep-salience",)),
     ("medleydb", "bass", ("deep-salience",)),
+    ("maps", "piano", ("basic-pitch",)),
+    ("guitarset", "guitar", ("basic-pitch",)),
 )
 WEIGHTS = {"multif0": "multif0.h5", "melody": "melody2.h5", "bass": "bass.h5"}
 F0FORGE = (sys.executable, "-m", "f0forge")
+# So that the first run of each command can keep its bytecode.
+ENV = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
 
 
 def run(*words):
     """The wall seconds and the peak megabytes of a command."""
     start = time.perf_counter()
-    process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL, env=ENV)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{words[0]} failed")

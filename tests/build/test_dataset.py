@@ -60,3 +60,13 @@ def test_a_damaged_shard_is_named(small, tmp_path, harm):
     dataset = f0forge.open_dataset(shards)
     with pytest.raises(f0forge.InputError, match="Band01_Song: this shard is damaged"):
         dataset.read(dataset.examples()[0])
+
+
+@pytest.mark.parametrize("balance", ["tasks", "time"])
+def test_repeated_tracks_are_drawn_more_often(dataset, balance):
+    repeated = dataset.with_repeats({"Band01*": 9, "*": 1})
+    stream = repeated.patches(tasks=["bass"], frames=1, balance=balance)
+    assert 0.8 < np.mean([next(stream).track == "Band01_Song" for _ in range(200)]) < 0.97
+    assert repeated.examples("validate") == dataset.examples("validate")
+    with pytest.raises(f0forge.InputError, match="no training track or artist is 'Band04_Song'"):
+        dataset.with_repeats({"Band04_Song": 2})

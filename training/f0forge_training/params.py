@@ -1,7 +1,7 @@
 """The parameters of training. Those left out take the model's own defaults."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
@@ -31,6 +31,7 @@ class TrainParams(Record):
     start: Path | None = None
     mixes: tuple[Mix, ...] | None = Field(None, min_length=1)
     balance: Balance | None = None
+    repeats: dict[str, Annotated[int, Field(ge=1, le=100)]] | None = None
     augment: bool | None = None
     seed: int = Field(0, ge=0)
     precision: Precision = "float32"

@@ -3,6 +3,8 @@
 import logging
 from typing import Any, NamedTuple
 
+from pydantic import Field
+
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.dataset.sampling import Balance
 from f0forge_pipeline.errors import InputError
@@ -14,7 +16,7 @@ from f0forge_training.params import Optimizer, Precision, Schedule, TrainParams
 log = logging.getLogger(__name__)
 
 # A run may be resumed with other values of these.
-_ADJUSTABLE = {"epochs", "patience"}
+_ADJUSTABLE = {"epochs", "patience", "repeats"}
 _FINE_TUNING_RATE = 0.2  # of the model's own
 
 
@@ -32,6 +34,7 @@ class Plan(Design):
     start: str = ""
     mixes: tuple[Mix, ...] = MIXES
     balance: Balance = "tasks"
+    repeats: dict[str, int] = Field(default_factory=dict)
     augment: bool = False
     optimizer: Optimizer = "adam"
     seed: int
@@ -59,7 +62,7 @@ def make_plan(dataset: Dataset, params: TrainParams, origin: Origin | None = Non
     dataset, tasks = dataset.of_mixes(params.mixes or MIXES), design.tasks
     for split in ("train", "validate"):
         _require_labels(dataset, split, tasks)
-    examples = dataset.examples("train")
+    examples = dataset.with_repeats(params.repeats or {}).examples("train")
     unseen = [task for task in tasks if all(e.labels[task] != "present" for e in examples)]
     if unseen and ((params.tasks and not origin) or len(unseen) == len(tasks)):
         raise InputError(

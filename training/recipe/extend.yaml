@@ -8,3 +8,6 @@ train:
   patch_frames: 192
   learning_rate: 0.004
   seed: 1
+  repeats:
+    "*_*_[0-9][0-9]": 3 # MIR-1K, since real voices are the hardest part
+    "chorale*": 2

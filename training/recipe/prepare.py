@@ -1,6 +1,7 @@
 """Writes the manifests that the shipped model is trained and tested on.
 
-python prepare.py DATA OUT, where DATA holds the folders medleydb, mir1k, maps, bach10 and mirex05.
+python prepare.py DATA OUT, where DATA holds the folders medleydb, mir1k, maps, bach10 and mirex05,
+and perhaps guitarset.
 """
 
 import sys
@@ -23,6 +24,7 @@ HELD_OUT = {
     "maps": (["AkPnBsdf"], ["ENSTDkAm", "ENSTDkCl"]),
     "bach10": ([], []),
     "mirex05": ([], []),
+    "guitarset": ([], []),
 }
 
 
@@ -50,6 +52,8 @@ def with_tracked_bass(track: Track, folder: Path) -> Track:
 
 def main(data: Path, out: Path) -> None:
     for name, (validate, test) in HELD_OUT.items():
+        if name == "guitarset" and not (data / name).exists():
+            continue
         stems = out / "imported" / f"{name}.yaml"
         write_imported(data / name, stems, validate=validate, test=test, paper_split=False)
         manifest = read_manifest(stems)
@@ -62,6 +66,10 @@ def main(data: Path, out: Path) -> None:
             if kept := tuple(track for track in tracks if track.split in splits):
                 part = manifest.model_copy(update={"tracks": kept})
                 write_manifest(out / folder / f"{name}.yaml", part, root=data / name)
+        if name == "mir1k":
+            kept = tuple(track for track in tracks if track.split == "validate")
+            part = manifest.model_copy(update={"tracks": kept})
+            write_manifest(out / "test/mir1k-validation.yaml", part, root=data / name)
     songs = read_manifest(out / "test/medleydb.yaml")
     tracks = tuple(with_tracked_bass(track, out / "test/bass") for track in songs.tracks)
     tracked = songs.model_copy(update={"tracks": tracks})

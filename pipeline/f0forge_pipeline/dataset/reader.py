@@ -1,7 +1,8 @@
 """A built dataset, as NumPy arrays for any framework."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from fnmatch import fnmatchcase
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, Self, get_args
@@ -45,10 +46,26 @@ class Dataset:
 
     def of_mixes(self, mixes: Sequence[Mix]) -> Self:
         """The same dataset, less the other kinds of mix."""
-        kept = tuple(example for example in self.index.examples if example.mix in mixes)
-        part = copy.copy(self)
-        part.index = self.index.model_copy(update={"examples": kept})
-        return part
+        return self._of([example for example in self.index.examples if example.mix in mixes])
+
+    def with_repeats(self, repeats: Mapping[str, int]) -> Self:
+        """The same dataset, in which some training tracks count several times.
+
+        A key is a track or an artist, or a pattern with ``*``. The first that fits counts.
+        """
+        training, counts = self.examples("train"), dict[str, int]()
+        for pattern, count in repeats.items():
+            named = [each.track for each in training if _is_named(each, pattern)]
+            if not named:
+                raise InputError(f"{self.path}: no training track or artist is {pattern!r}.")
+            counts = dict.fromkeys(named, count) | counts
+        extra = [each for each in training for _ in range(counts.get(each.track, 1) - 1)]
+        return self._of([*self.index.examples, *extra])
+
+    def _of(self, examples: Sequence[Example]) -> Self:
+        other = copy.copy(self)
+        other.index = self.index.model_copy(update={"examples": tuple(examples)})
+        return other
 
     def with_features(self, features: Features) -> Self:
         """The same dataset for training, with features that are made if the shards lack them."""
@@ -120,6 +137,11 @@ class Dataset:
             raise InputError(
                 f"{shard}: this shard is damaged ({error}). Delete it and build again."
             ) from None
+
+
+def _is_named(example: Example, pattern: str) -> bool:
+    names = (example.track, example.artist)
+    return pattern in names or any(fnmatchcase(name, pattern) for name in names)
 
 
 def open_dataset(path: str | PathLike[str]) -> Dataset:

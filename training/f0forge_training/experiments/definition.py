@@ -50,8 +50,9 @@ class Training(NamedTuple):
     @property
     def name(self) -> str:
         """The same for the same plan, so experiments share their common trainings."""
-        # Left out when unused, so that runs from before that setting keep their folders.
-        facts = self.plan.model_dump(exclude=None if self.plan.extended else {"extended"})
+        # Left out when unused, so that runs from before these settings keep their folders.
+        unused = {name for name in ("extended", "repeats") if not getattr(self.plan, name)}
+        facts = self.plan.model_dump(exclude=unused)
         return f"{self.plan.model}-{fingerprint(facts, {})[:12]}"
 
 

@@ -20,7 +20,8 @@ class Streams:
     """``error`` keeps a reading error, which TensorFlow would bury in a trace of its own."""
 
     def __init__(self, dataset: Dataset, plan: Plan, strategy: Any) -> None:
-        self._dataset, self._plan, self._strategy = dataset, plan, strategy
+        self._dataset, self._plan = dataset.with_repeats(plan.repeats), plan
+        self._strategy = strategy
         self.error: InputError | None = None
 
     def training(self, first_step: int) -> Iterator:
