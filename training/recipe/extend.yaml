@@ -1,7 +1,7 @@
 # The shipped model's second training, which extends the network of the first.
 train:
   extended: true
-  epochs: 17
+  epochs: 19
   steps_per_epoch: 400
   validation_steps: 25
   batch_size: 6
