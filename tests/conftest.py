@@ -30,7 +30,7 @@ def once(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
 
-    ENV["XDG_CACHE_HOME"] = str(base / "cache")
+    os.environ["XDG_CACHE_HOME"] = ENV["XDG_CACHE_HOME"] = str(base / "cache")
 
     def fill(name, make):
         folder = base / name

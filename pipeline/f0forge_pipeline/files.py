@@ -21,6 +21,10 @@ _MARKS = (
 )
 
 
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "f0forge"
+
+
 def require_file(path: Path, *, most_bytes: int | None = None) -> None:
     """Refuse what is absent, or only stands for a file that was never fetched."""
     if not path.is_file():

@@ -1,4 +1,3 @@
-import librosa
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,6 +5,7 @@ from hypothesis import strategies as st
 
 import f0forge
 from f0forge_pipeline.audio.read import read_audio
+from f0forge_pipeline.dsp.safe_librosa import librosa
 from support import SHARED, SR, cents, needs_shared, tone
 
 

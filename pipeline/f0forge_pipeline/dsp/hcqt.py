@@ -200,7 +200,7 @@ def _modulus(values: np.ndarray, margin: int, out: np.ndarray) -> None:
 
 def _librosa_magnitudes(y: np.ndarray, harmonics: tuple[float, ...]) -> np.ndarray:
     """The reference: a separate CQT for each harmonic."""
-    import librosa
+    from f0forge_pipeline.dsp.safe_librosa import librosa
 
     n_frames = frame_count(len(y), sr=SR)
     out = np.zeros((len(harmonics), N_BINS, n_frames), np.float32)

@@ -1,13 +1,12 @@
 """Measures the presets of each font in the bank, once for all of a user's builds."""
 
 import logging
-import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from f0forge_pipeline.files import write_text
+from f0forge_pipeline.files import cache_folder, write_text
 from f0forge_pipeline.runner.cluster import Cluster
 from f0forge_pipeline.runner.fingerprint import code_digest, fingerprint
 from f0forge_pipeline.runner.results import Workspace, current_stamp
@@ -58,8 +57,7 @@ def _write(survey: Survey, out: Path) -> None:
 
 
 def _cache_file(key: str) -> Path:
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return home / "f0forge" / NAME / f"{key}.json"
+    return cache_folder() / NAME / f"{key}.json"
 
 
 def _remembered(key: str) -> Survey | None:

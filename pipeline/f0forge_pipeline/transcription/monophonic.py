@@ -75,7 +75,7 @@ def track_line(y: np.ndarray, instrument: Instrument, params: AnnotateParams) ->
 
 def _pyin(y: np.ndarray, params: AnnotateParams, settings: dict) -> np.ndarray:
     if params.backend == "librosa":
-        import librosa
+        from f0forge_pipeline.dsp.safe_librosa import librosa
 
         return np.nan_to_num(librosa.pyin(y, **settings)[0])
     return np.nan_to_num(pyin(y, **settings)[0])
