@@ -13,6 +13,7 @@ from f0forge_training.evaluation.evaluate import score_recordings
 from f0forge_training.evaluation.recordings import find_recordings
 from f0forge_training.inference.model import SHIPPED, load_model
 from f0forge_training.inference.predict import AS_TRAINED, stream_pitches
+from f0forge_training.models.targets import TARGETS
 from f0forge_training.params import TrainParams
 from f0forge_training.plan import make_plan
 from f0forge_training.starting import find_start
@@ -42,12 +43,24 @@ def test_it_is_small_credits_its_data_and_saw_no_test_set():
     assert not [name for name in card.tracks_seen if "ENSTDk" in name or "khair" in name]
 
 
+def test_its_model_file_gives_what_its_checkpoint_does_in_training():
+    checkpoint, model = load_checkpoint(SHIPPED), load_model(None)
+    network = checkpoint.plan.build()
+    network.set_weights(checkpoint.best_weights)
+    y = tone(110, 0.5, start=0.2, length=1, sr=22050) + tone(440, 1, sr=22050)
+    features = model.features.reader(y)(0, 84)
+    trained = TARGETS["rivals"].salience(network(features[None], training=True), TASKS).numpy()[0]
+    assert trained.max() > 0.5
+    assert np.abs(model.salience(features) - trained).max() < 1e-3
+
+
 def test_dithered_silence_has_no_pitch():
     dither = np.random.default_rng(0).integers(-1, 2, 22050) / 2**15
     assert all((each.pitches <= 0).all() for each in predict(dither).values())
 
 
-def test_a_long_file_never_has_all_its_salience_in_memory():
+def test_a_long_file_never_has_all_its_salience_in_memory(monkeypatch):
+    monkeypatch.setattr("f0forge_training.inference.model._CONTEXTS_PER_BLOCK", 0)
     y, model, peaks = np.tile(tone(220, 1, sr=22050), 48), load_model(None), []
     for seconds in (0.1, 24, 48):
         tracemalloc.start()

@@ -26,7 +26,8 @@ CARD_KEY = "f0forge"
 SHIPPED = Path(__file__).parents[1] / "shipped"
 
 _BLOCK = 512
-_CONTEXTS_PER_BLOCK = 4
+_CONTEXTS_PER_BLOCK = 8
+_MOST_FRAMES_AT_ONCE = 3072
 _WINDOWS_AT_ONCE = 16
 _MOST_BLOCKS_AT_ONCE = 4
 _SMALL_BYTES = 2**20
@@ -76,6 +77,9 @@ class Model:
         is_coarse = card.model == "sextet" and card.stride == MODELS["sextet"].stride  # no U-Net
         is_light = len(network) < _SMALL_BYTES * (4 if is_coarse else 1)
         self._n_workers = min(cores, _MOST_BLOCKS_AT_ONCE) if is_light else 1
+        # Long blocks compute less context twice, as far as memory allows.
+        wanted = min(_CONTEXTS_PER_BLOCK * card.context, _MOST_FRAMES_AT_ONCE // self._n_workers)
+        self._block_frames = max(_BLOCK, wanted * is_light // card.stride * card.stride)
         if cores > self._n_workers:
             self._session = _session(network, cores - self._n_workers + 1, source)
 
@@ -88,7 +92,7 @@ class Model:
         self, use: Callable[[np.ndarray], T], read: Reader, n_frames: int
     ) -> Iterator[T]:
         """What ``use`` makes of each block of salience, in order. Blocks join with no seams."""
-        size = max(_BLOCK, _CONTEXTS_PER_BLOCK * self.card.context)
+        size = self._block_frames
 
         def work(start: int) -> T:
             return use(self._block(read, start, min(start + size, n_frames), n_frames))
@@ -126,6 +130,7 @@ class Model:
 def _session(network: bytes, n_threads: int, source: object) -> onnxruntime.InferenceSession:
     options = onnxruntime.SessionOptions()
     options.log_severity_level, options.intra_op_num_threads = 4, n_threads
+    options.enable_mem_pattern = False  # it would keep a second copy of the working memory
     try:
         return onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])
     except Exception:  # onnxruntime's errors share no base class

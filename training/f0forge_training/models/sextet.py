@@ -73,8 +73,10 @@ class Sextet(layers.Layer):
 
     def _logits(self, x: Tensor) -> Tensor:
         n_tasks, batch = len(self.starts), tf.shape(x)[2]
-        z = tf.reshape(self.answer(x), (n_tasks, _BINS, _FRAMES, N_NOTES, batch, -1))
-        z = tf.reshape(tf.transpose(z, (4, 0, 3, 1, 5, 2)), (batch, n_tasks, N_NOTES * _BINS, -1))
+        # In two moves, each of which onnxruntime has a quick way to make.
+        z = tf.transpose(tf.reshape(self.answer(x), (n_tasks * _BINS, _FRAMES, -1)), (0, 2, 1))
+        z = tf.transpose(tf.reshape(z, (n_tasks, _BINS, N_NOTES, batch, -1)), (3, 0, 2, 1, 4))
+        z = tf.reshape(z, (batch, n_tasks, N_NOTES * _BINS, -1))
         # The lowest cell starts two bins below the grid.
         z = tf.slice(z, (0, 0, 2, 0), (-1, -1, -1, -1))
         return tf.pad(z, [(0, 0), (0, 0), (0, 2), (0, 0)], constant_values=_NEVER)
@@ -178,7 +180,7 @@ class Block(layers.Layer):
         self.narrow = Channels(hidden, channels, gain=gain)
         self.built = True
 
-    def call(self, x: Tensor) -> Tensor:
+    def call(self, x: Tensor, training: bool = False) -> Tensor:
         shape, n_across = tf.shape(x), self.across.shape[0]
         # Always N_NOTES, but unknown to the exporter, which would store megabytes of matrices.
         height = N_NOTES + tf.minimum(shape[3], 0)
@@ -186,9 +188,7 @@ class Block(layers.Layer):
         a = tf.matmul(
             _toeplitz(self.across * _ACROSS_PACE, height), tf.reshape(a, (n_across, N_NOTES, -1))
         )
-        b = tf.matmul(
-            tf.reshape(b, (b.shape[0], -1, shape[3])), _toeplitz(self.along * _ALONG_PACE, shape[3])
-        )
+        b = (_multiplied if training else _convolved)(b, self.along * _ALONG_PACE)
         heard = [tf.reshape(each, (each.shape[0], N_NOTES, shape[2], -1)) for each in (a, b)]
         return x + self.narrow(tf.nn.relu(self.widen(tf.concat([x, *heard], 0))))
 
@@ -198,6 +198,20 @@ def _weight(layer: layers.Layer, start: np.ndarray) -> Any:
     return layer.add_weight(
         shape=(*start.shape, 1), initializer=lambda *_, **__: start[..., None].astype(np.float32)
     )
+
+
+def _multiplied(x: Tensor, kernels: Tensor) -> Tensor:
+    """Each channel filtered along time: quick to train, but its cost grows with the length."""
+    length = tf.shape(x)[3]
+    return tf.matmul(tf.reshape(x, (x.shape[0], -1, length)), _toeplitz(kernels, length))
+
+
+def _convolved(x: Tensor, kernels: Tensor) -> Tensor:
+    """The same, for long blocks. The exporter drops the transposes."""
+    rows = tf.transpose(tf.reshape(x, (1, x.shape[0], -1, tf.shape(x)[3])), (0, 2, 3, 1))
+    taps = tf.transpose(kernels[:, ::-1], (1, 0, 2))[None]
+    rows = tf.nn.depthwise_conv2d(rows, taps, (1, 1, 1, 1), "SAME")
+    return tf.squeeze(tf.transpose(rows, (0, 3, 1, 2)), 0)
 
 
 def _toeplitz(kernels: Any, size: Any) -> Tensor:
