@@ -38,12 +38,14 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _start(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
     """Pitch training data from multitrack stems, and salience models trained on it."""
-    reuse_freed_memory()
+    if context.invoked_subcommand != "predict":  # where onnxruntime keeps memory of its own
+        reuse_freed_memory()
     collect_garbage_rarely()
     for package in ("f0forge", "f0forge_pipeline", "f0forge_training"):
         logger = logging.getLogger(package)

@@ -26,8 +26,9 @@ from f0forge_pipeline.progress import progress_in_parts
 from f0forge_training.inference.model import Model
 from f0forge_training.inference.predict import (
     Decoding,
+    decode_tasks,
     select_tasks,
-    stream_pitches,
+    stream_peaks,
     voiced_pitches,
 )
 
@@ -101,7 +102,10 @@ def _predict_file(
             if arrays:
                 arrays[task].write(block.T.astype("<f2").tobytes())
 
-        found = stream_pitches(model, y, tasks, decoding, take)
+        peaks = stream_peaks(model, y, tasks, decoding, take)
+    if not decoding.refine:
+        y = np.empty(0)  # makes room: an hour of audio takes 300 MB
+    found = decode_tasks(model.card, peaks, y, decoding)
     del y
     _write(base, found, forms, duration, model, decoding)
 

@@ -126,6 +126,16 @@ def stream_pitches(
     take: Callable[[Task, np.ndarray], object],
 ) -> dict[Task, np.ndarray]:
     """The pitches alone. Each block of salience is handed to ``take``, and then forgotten."""
+    return decode_tasks(model.card, stream_peaks(model, y, tasks, decoding, take), y, decoding)
+
+
+def stream_peaks(
+    model: Model,
+    y: np.ndarray,
+    tasks: Sequence[Task],
+    decoding: Decoding,
+    take: Callable[[Task, np.ndarray], object],
+) -> dict[Task, list[Peaks]]:
     card, peaks = model.card, {task: list[Peaks]() for task in tasks}
 
     def use(block: np.ndarray) -> list[tuple[Task, np.ndarray, Peaks]]:
@@ -136,4 +146,11 @@ def stream_pitches(
         for task, salience, found in results:
             take(task, salience)
             peaks[task].append(found)
-    return {task: decoding.pitches(card, task, Peaks.join(peaks.pop(task)), y) for task in tasks}
+    return peaks
+
+
+def decode_tasks(
+    card: Card, peaks: dict[Task, list[Peaks]], y: np.ndarray, decoding: Decoding
+) -> dict[Task, np.ndarray]:
+    """Empties ``peaks`` as it goes. Only refinement reads ``y``."""
+    return {t: decoding.pitches(card, t, Peaks.join(peaks.pop(t)), y) for t in list(peaks)}
