@@ -11,4 +11,5 @@ f0forge generate "$work"/imported/{medleydb,mir1k,maps}.yaml --out "$work/recomb
 f0forge build "$work"/{training,composed,recombined} --out "$work/build" "${params[@]}"
 f0forge train "$work/build" --out "$work/run" "${params[@]}"
 f0forge train "$work/build" --from "$work/run" --out "$work/extended" --params "$here/extend.yaml"
-f0forge evaluate "$work"/test/*.yaml --model "$work/extended" --out "$work/scores"
+f0forge train "$work/build" --from "$work/extended" --out "$work/final" --params "$here/polish.yaml"
+f0forge evaluate "$work"/test/*.yaml --model "$work/final" --out "$work/scores"
