@@ -53,18 +53,23 @@ def speed(y, seeds, params):
     track_seeds(y, seeds[:1], params)
     seconds, contours = cpu_seconds(lambda: track_seeds(y, seeds, params, workers=1), 3)
     ours = 1000 * seconds / (POINT_SECONDS * sum(len(contour.rows) for contour in contours))
-    longest = max(contours, key=lambda contour: len(contour.rows))
-    point, hz = longest.first + len(longest.rows) // 3, float(longest.hz[len(longest.rows) // 3])
-    piece = y[point * hll.CONTOUR_HOP :][: AUDIO_SR // 4].astype(float)
     filters = scipy.signal.butter(hll.FILTER_ORDER, hll.CUTOFF_HZ, fs=AUDIO_SR)
-    given = (piece, hz, params.harmonics, params.gain, *filters)
-    (compiled := numba.njit(plain_loop))(*given)
-    fast = hll.follow(y, point, hz, params.model_copy(update={"least_seconds": 1}), way=1)
+    compiled, unending = numba.njit(plain_loop), params.model_copy(update={"least_seconds": 1})
+    gaps = []
+    for contour in contours:  # a quarter of a second from the middle of each
+        middle = len(contour.rows) // 2
+        point, hz = contour.first + middle, float(contour.hz[middle])
+        piece = y[point * hll.CONTOUR_HOP :][: AUDIO_SR // 4].astype(float)
+        given = (piece, hz, params.harmonics, params.gain, *filters)
+        plain = compiled(*given)[hll.CONTOUR_HOP - 1 :: hll.CONTOUR_HOP]
+        fast = hll.follow(y, point, hz, unending, way=1)[: len(plain), 0]
+        gaps.append(np.median(np.abs(1200 * np.log2(fast / plain[: len(fast)]))))
     for name, loop in (("in Python", plain_loop), ("compiled", compiled)):
-        seconds, each = cpu_seconds(lambda loop=loop: loop(*given))
-        plain = each[hll.CONTOUR_HOP - 1 :: hll.CONTOUR_HOP]
-        note = f"{np.median(np.abs(1200 * np.log2(fast[: len(plain), 0] / plain))):.2f} cents apart"
-        row(f"a second of contour; plain loop {name}", ours, 4000 * seconds, "ms", note)
+        seconds, _ = cpu_seconds(lambda loop=loop: loop(*given))
+        each = 1000 * seconds * AUDIO_SR / len(piece)
+        row(f"a second of contour; plain loop {name}", ours, each, "ms")
+    near = np.count_nonzero(np.array(gaps) < 5)
+    print(f"{np.median(gaps):.1f} cents from the plain loop; {near} of {len(gaps)} within 5 cents")
 
 
 def main():

@@ -2,7 +2,7 @@
 
 Each harmonic is shifted down to 0 Hz and low-passed; what phase still turns is the loop's error.
 The filter passes only 30 Hz, so it and the loop run on sums of 16 samples, which is many times
-faster and changes the pitch by a few cents at most.
+faster and typically changes the pitch by a few cents.
 """
 
 from functools import cache
