@@ -18,12 +18,12 @@ _LEAP = 0.5 / 12  # octaves between frames that part two contours
 
 def detect_seeds(y: np.ndarray, params: SeedParams) -> list[Seed]:
     """The peaks in time of each semitone band of the harmonic part, for audio at AUDIO_SR."""
-    from f0forge_pipeline.dsp.safe_librosa import librosa
+    from f0forge_pipeline.dsp.safe_librosa import harmonic, librosa
 
     y = soxr.resample(y, AUDIO_SR, _SR)
     length, hop = len(y), round(POINT_SECONDS * _SR)
     # The lowest filter is nearly a second long, and librosa warns of anything shorter.
-    tonal = librosa.effects.harmonic(np.pad(y, (0, 2 * _SR)), n_fft=512)
+    tonal = harmonic(np.pad(y, (0, 2 * _SR)), n_fft=512)
     hz = midi_to_hz(_KEYS)
     cqt = librosa.cqt(tonal, sr=_SR, hop_length=hop, fmin=hz[0], n_bins=len(hz), filter_scale=2)
     bands = np.abs(cqt[:, : length // hop + 1])

@@ -10,7 +10,7 @@ from filelock import FileLock
 
 from f0forge_pipeline.files import cache_folder
 
-__all__ = ["librosa"]
+__all__ = ["harmonic", "librosa"]
 
 with ExitStack() as _turn:
     with suppress(OSError):  # a home that is read-only
@@ -18,5 +18,5 @@ with ExitStack() as _turn:
     # Named one by one, since librosa would load them at their first use.
     import librosa.core.constantq
     import librosa.core.pitch
-    import librosa.effects
     import librosa.util.utils
+    from librosa.effects import harmonic
