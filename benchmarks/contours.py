@@ -15,8 +15,8 @@ from f0forge_pipeline.corpus.importers import import_corpus
 from f0forge_pipeline.corpus.stems import read_mix
 from f0forge_pipeline.dsp import hll
 from f0forge_pipeline.grid import AUDIO_SR, frame_count
+from f0forge_pipeline.inference.predict import predict, voiced_pitches
 from f0forge_pipeline.labels.read import read_labels
-from f0forge_training.inference.predict import predict, voiced_pitches
 from harness import arguments, cpu_seconds, row
 
 PAPERS = TrackerParams(

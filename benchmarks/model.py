@@ -18,11 +18,11 @@ import soundfile
 from f0forge_pipeline.corpus.manifest import read_manifest
 from f0forge_pipeline.corpus.stems import read_mix
 from f0forge_pipeline.grid import AUDIO_SR
+from f0forge_pipeline.inference.model import load_model
+from f0forge_pipeline.inference.predict import estimate
 from f0forge_training.evaluation.baselines import score_folder
 from f0forge_training.evaluation.evaluate import score_recordings
 from f0forge_training.evaluation.recordings import find_recordings
-from f0forge_training.inference.model import load_model
-from f0forge_training.inference.predict import estimate
 from harness import row
 
 # The test set, the task, and the peers that try it.

@@ -19,9 +19,9 @@ from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.dataset.index import Example
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.files import write_json
+from f0forge_pipeline.inference.model import load_model
 from f0forge_training.evaluation.evaluate import headline_measure, mean_scores, score_recordings
 from f0forge_training.evaluation.recordings import find_recordings
-from f0forge_training.inference.model import load_model
 from f0forge_training.params import TrainParams
 from f0forge_training.train import train
 from harness import bytes_in, row

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from f0forge_pipeline.dsp.mix_weights import mix_weights
     from f0forge_pipeline.dsp.pyin import pyin
     from f0forge_pipeline.errors import InputError
-    from f0forge_training.inference.predict import predict
+    from f0forge_pipeline.inference.predict import predict
 
 __all__ = ["InputError", "hcqt", "mix_weights", "open_dataset", "predict", "pyin"]
 
@@ -22,7 +22,7 @@ _HOMES = {
     "hcqt": "f0forge_pipeline.dsp.hcqt",
     "mix_weights": "f0forge_pipeline.dsp.mix_weights",
     "open_dataset": "f0forge_pipeline.dataset.reader",
-    "predict": "f0forge_training.inference.predict",
+    "predict": "f0forge_pipeline.inference.predict",
     "pyin": "f0forge_pipeline.dsp.pyin",
 }
 

@@ -9,10 +9,10 @@ import librosa
 import numpy as np
 
 from f0forge_pipeline.corpus.importers import import_corpus
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS, Instrument
 from f0forge_pipeline.corpus.manifest import Stem, Track
 from f0forge_pipeline.corpus.stems import read_mix, read_stem
 from f0forge_pipeline.grid import AUDIO_SR, frame_count
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS, Instrument
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.types import Note, Pitches
 from f0forge_pipeline.synthesis.bank import bundled_font

@@ -17,12 +17,12 @@ import scipy.signal
 import faults
 import material
 from f0forge_pipeline.config.params import BuildParams, load_params
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS
 from f0forge_pipeline.corpus.stems import read_stem
 from f0forge_pipeline.dsp.activity import activity, envelope
 from f0forge_pipeline.dsp.mix_weights import fit_mix
 from f0forge_pipeline.dsp.resynthesis import resynthesise
 from f0forge_pipeline.grid import AUDIO_SR, fit_length, frame_count, frame_times, hz_to_midi
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 from f0forge_pipeline.labels.scores import line_scores, multi_pitch_scores
 from f0forge_pipeline.labels.types import Note, Pitches
 from f0forge_pipeline.synthesis.bank import read_bank

@@ -50,7 +50,7 @@ def contours(
         f and read_labels(f, frame_count(len(y)), task=task) for f in (seeds, reference)
     )
     if model:
-        from f0forge_training.inference.predict import predict, voiced_pitches
+        from f0forge_pipeline.inference.predict import predict, voiced_pitches
 
         found = predict(y, sr=AUDIO_SR, model=model, tasks=task and [task], threshold=_SALIENT)
         given = voiced_pitches(next(iter(found.values())).pitches)

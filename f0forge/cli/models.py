@@ -91,13 +91,13 @@ def evaluate(
     """Score a model, by default the shipped one, for each track and in the mean."""
     from rich.console import Console
 
+    from f0forge_pipeline.inference.model import load_model
+    from f0forge_pipeline.inference.predict import Decoding, select_tasks
     from f0forge_training.evaluation.evaluate import score_recordings
     from f0forge_training.evaluation.recordings import gather_recordings
     from f0forge_training.evaluation.report import tables, write_report
     from f0forge_training.evaluation.sweep import describe, mean_curves, write_sweep
     from f0forge_training.evaluation.thresholds import CANDIDATES
-    from f0forge_training.inference.model import load_model
-    from f0forge_training.inference.predict import Decoding, select_tasks
 
     decoding, loaded = (
         Decoding(threshold, max_polyphony, refine_bins or refine * _REACH),
@@ -141,9 +141,9 @@ def predict(
     refine_bins: _RefineBins = None,
 ) -> None:
     """Estimate the pitches in recordings, by default with the shipped model."""
-    from f0forge_training.inference.batch import predict_files
-    from f0forge_training.inference.model import load_model
-    from f0forge_training.inference.predict import Decoding
+    from f0forge_pipeline.inference.batch import predict_files
+    from f0forge_pipeline.inference.model import load_model
+    from f0forge_pipeline.inference.predict import Decoding
 
     decoding, tasks = (
         Decoding(threshold, max_polyphony, refine_bins or refine * _REACH),

@@ -1,1 +1,5 @@
 """Stems to shards. Nothing in this package imports TensorFlow."""
+
+from f0forge_pipeline import aliases
+
+aliases.install()

@@ -1,8 +1,19 @@
-"""The one error that stands for a user's mistake."""
+"""The one error that stands for a user's mistake, and the words of its messages."""
+
+import difflib
+from collections.abc import Iterable
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message gives the file, the cause and, if any, a remedy."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """A sentence that names the choices nearest to ``word``."""
+    known = sorted(choices)
+    if near := difflib.get_close_matches(str(word)[:100].lower(), known, n=3):
+        return f"Did you mean {' or '.join(map(repr, near))}?"
+    return f"Choose from {', '.join(known)}." if len(known) <= 20 else ""
 
 
 def check_version(source: object, kind: str, found: object, newest: int) -> None:

@@ -17,6 +17,15 @@ FMIN = 32.7
 BINS_PER_OCTAVE = 60
 N_BINS = 360
 
+# As shards and models record it.
+GRID = {
+    "sr": SR,
+    "hop_length": HOP,
+    "fmin": FMIN,
+    "bins_per_octave": BINS_PER_OCTAVE,
+    "n_bins": N_BINS,
+}
+
 
 def frame_count(n_samples: int, *, sr: int = AUDIO_SR) -> int:
     return 1 + n_samples * SR // (sr * HOP)

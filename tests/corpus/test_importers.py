@@ -3,10 +3,10 @@ import pytest
 import scipy.signal
 
 from f0forge_pipeline.corpus.importers import import_corpus
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS
 from f0forge_pipeline.corpus.manifest import read_manifest
-from f0forge_pipeline.corpus.naming import guess_instruments, instrument_name
 from f0forge_pipeline.corpus.stems import read_stem
+from f0forge_pipeline.instruments.naming import guess_instruments, instrument_name
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 from support import SHARED, SR, f0forge, needs_shared, tone, touch, write_audio, write_yaml
 
 

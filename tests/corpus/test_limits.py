@@ -14,7 +14,7 @@ from f0forge import InputError
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.config.params import load_params
 from f0forge_pipeline.corpus.manifest import read_manifest
-from f0forge_pipeline.corpus.naming import guess_instruments
+from f0forge_pipeline.instruments.naming import guess_instruments
 from f0forge_pipeline.labels.midi import write_midi
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.source import LabelFile

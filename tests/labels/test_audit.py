@@ -8,8 +8,8 @@ from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.audit.bleed import leaked_share, sketch
 from f0forge_pipeline.audit.stem import audit_stem
 from f0forge_pipeline.config.params import AuditLimits
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS
 from f0forge_pipeline.grid import SR, frame_count
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.types import Pitches
 from support import f0forge, tone, write_audio, write_yaml

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from f0forge import InputError
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS
 from f0forge_pipeline.grid import frame_times, midi_to_hz
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.jams_files import write_jams
 from f0forge_pipeline.labels.midi import write_midi

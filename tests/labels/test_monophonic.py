@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from f0forge import pyin
 from f0forge_pipeline.config.params import AnnotateParams
 from f0forge_pipeline.corpus.importers import import_corpus
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS
 from f0forge_pipeline.corpus.stems import read_stem
 from f0forge_pipeline.dsp.resynthesis import resynthesise
 from f0forge_pipeline.grid import frame_count
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.scores import line_scores
 from f0forge_pipeline.labels.types import Note, Pitches

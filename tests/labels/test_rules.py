@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from f0forge_pipeline.corpus.label_rules import task_label
 from f0forge_pipeline.corpus.manifest import Stem
-from f0forge_pipeline.labels.rules import task_label
 from f0forge_pipeline.labels.types import Known, Missing, Pitches
 from f0forge_pipeline.names import TASKS
 

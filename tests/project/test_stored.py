@@ -11,10 +11,10 @@ import zarr
 from f0forge import InputError, open_dataset, predict
 from f0forge_pipeline.corpus.manifest import read_manifest
 from f0forge_pipeline.grid import hz_to_bins
+from f0forge_pipeline.inference.model import load_model
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_training.checkpoint import Checkpoint, load_checkpoint
 from f0forge_training.experiments.definition import Training
-from f0forge_training.inference.model import load_model
 from f0forge_training.params import TrainParams
 from f0forge_training.plan import make_plan
 from f0forge_training.starting import find_start

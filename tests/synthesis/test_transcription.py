@@ -5,7 +5,7 @@ import pytest
 
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.config.params import TranscribeParams
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 from f0forge_pipeline.labels.types import Note
 from f0forge_pipeline.synthesis.bank import bundled_font
 from f0forge_pipeline.synthesis.fluid import Preset, render

@@ -7,16 +7,16 @@ from sklearn.metrics import average_precision_score
 from f0forge_pipeline.dsp.refinement import refine_line
 from f0forge_pipeline.dsp.salience import salience_target
 from f0forge_pipeline.grid import bins_to_hz
-from f0forge_pipeline.labels.scores import average_precision, line_scores, multi_pitch_scores
-from f0forge_pipeline.labels.types import Pitches
-from f0forge_training.evaluation.thresholds import CANDIDATES, accuracies, overall_accuracies
-from f0forge_training.inference.decode import (
+from f0forge_pipeline.inference.decode import (
     Peaks,
     all_peaks,
     decode_line,
     decode_peaks,
     line_peaks,
 )
+from f0forge_pipeline.labels.scores import average_precision, line_scores, multi_pitch_scores
+from f0forge_pipeline.labels.types import Pitches
+from f0forge_training.evaluation.thresholds import CANDIDATES, accuracies, overall_accuracies
 from support import cents, tone
 
 

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 from f0forge import open_dataset
+from f0forge_pipeline.inference.model import Model
 from f0forge_pipeline.names import TASKS
 from f0forge_training.fitting.export import to_onnx
-from f0forge_training.inference.model import Model, card_of
-from f0forge_training.models import MODELS, Design
+from f0forge_training.models import MODELS, Design, card_of
 from f0forge_training.models.targets import TARGETS
 
 
@@ -101,8 +101,8 @@ def test_a_model_learns_and_predicts_the_same_once_saved(plan, small, tmp_path, 
     long = dataset.read(dataset.examples("train")[0], 40, 200 + 2 * plan.context).features
     long = features[wanted.sum(axis=(1, 2, 3)).argmax()] if window else long
     whole = target.salience(network(long[None]), plan.tasks).numpy()[0]
-    monkeypatch.setattr("f0forge_training.inference.model._BLOCK", 24)
-    monkeypatch.setattr("f0forge_training.inference.model._CONTEXTS_PER_BLOCK", 0)
+    monkeypatch.setattr("f0forge_pipeline.inference.model._BLOCK", 24)
+    monkeypatch.setattr("f0forge_pipeline.inference.model._CONTEXTS_PER_BLOCK", 0)
     model = Model(to_onnx(loaded, plan).SerializeToString(), card_of(plan))
     blocks = model.salience(long)
     assert np.ptp(whole) > 1e-3

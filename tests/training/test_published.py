@@ -7,12 +7,12 @@ import pytest
 from f0forge import InputError, hcqt, predict
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.corpus.importers import import_corpus
+from f0forge_pipeline.inference.model import load_model
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.scores import multi_pitch_scores
 from f0forge_pipeline.labels.types import Pitches
-from f0forge_training.inference.model import load_model, published_design
 from f0forge_training.params import TrainParams
-from f0forge_training.starting import find_start
+from f0forge_training.starting import find_start, published_design
 from support import SHARED, needs_shared, tone
 
 
@@ -39,7 +39,7 @@ def stored(tmp_path):
 
 def test_the_weights_give_what_keras_does_with_no_seams(stored, monkeypatch):
     network, path = stored
-    monkeypatch.setattr("f0forge_training.inference.model._BLOCK", 10)
+    monkeypatch.setattr("f0forge_pipeline.inference.model._BLOCK", 10)
     y = tone(220, 0.25, sr=22050)
     logits = network(hcqt(y, harmonics=(0.5, 1, 2, 3, 4, 5))[None]).numpy()[0, 0]
     salience = predict(y, model=path, tasks=["bass"])["bass"].salience

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from f0forge import InputError, open_dataset, predict
+from f0forge_pipeline.inference.model import SHIPPED, load_model
+from f0forge_pipeline.inference.predict import AS_TRAINED, stream_pitches
 from f0forge_pipeline.names import TASKS
 from f0forge_training.checkpoint import load_checkpoint
 from f0forge_training.evaluation.evaluate import score_recordings
 from f0forge_training.evaluation.recordings import find_recordings
-from f0forge_training.inference.model import SHIPPED, load_model
-from f0forge_training.inference.predict import AS_TRAINED, stream_pitches
 from f0forge_training.models.targets import TARGETS
 from f0forge_training.params import TrainParams
 from f0forge_training.plan import make_plan
@@ -60,7 +60,7 @@ def test_dithered_silence_has_no_pitch():
 
 
 def test_a_long_file_never_has_all_its_salience_in_memory(monkeypatch):
-    monkeypatch.setattr("f0forge_training.inference.model._CONTEXTS_PER_BLOCK", 0)
+    monkeypatch.setattr("f0forge_pipeline.inference.model._CONTEXTS_PER_BLOCK", 0)
     y, model, peaks = np.tile(tone(220, 1, sr=22050), 48), load_model(None), []
     for seconds in (0.1, 24, 48):
         tracemalloc.start()

@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from f0forge_pipeline.config.params import BuildParams, Harmonics
-from f0forge_pipeline.config.schema import Record, suggest
+from f0forge_pipeline.config.schema import Record
 from f0forge_pipeline.dataset.sampling import Balance
+from f0forge_pipeline.errors import suggest
 from f0forge_pipeline.names import Mix, Task
 from f0forge_training.models import MODELS
 

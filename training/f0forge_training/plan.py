@@ -57,8 +57,9 @@ class Plan(Design):
 
 def make_plan(dataset: Dataset, params: TrainParams, origin: Origin | None = None) -> Plan:
     design = _inherited(origin.design, params) if origin else _design(dataset, params)
-    if design.extended and design.model != "sextet":
-        raise InputError(f"Only sextet can be extended, not {design.model}.")
+    if design.extended and not design.spec.extension_context:
+        able = ", ".join(name for name, spec in MODELS.items() if spec.extension_context)
+        raise InputError(f"Only {able} can be extended, not {design.model}.")
     dataset, tasks = dataset.of_mixes(params.mixes or MIXES), design.tasks
     for split in ("train", "validate"):
         _require_labels(dataset, split, tasks)

@@ -1,21 +1,24 @@
 """The weights that a fine-tuning starts from."""
 
 import hashlib
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from f0forge_pipeline.errors import InputError
-from f0forge_training.checkpoint import Checkpoint, load_checkpoint
-from f0forge_training.inference.model import (
+from f0forge_pipeline.inference.card import Card
+from f0forge_pipeline.inference.model import (
     FILE,
     SHIPPED,
-    Card,
     is_published,
     load_model,
     model_file,
-    published_design,
 )
+from f0forge_pipeline.inference.published import published_card, read_weights
+from f0forge_training.checkpoint import Checkpoint, load_checkpoint
+from f0forge_training.models import Design
 from f0forge_training.params import TrainParams
 from f0forge_training.plan import Origin
 
@@ -38,8 +41,6 @@ def find_start(params: TrainParams, earlier: Checkpoint | None = None) -> Start 
     if earlier and earlier.plan.start in _ONCE_SHIPPED and file.parent == SHIPPED:
         return Start(Origin(earlier.plan, earlier.plan.start), earlier.weights, card)
     if is_published(file):
-        from f0forge_training.inference.published import read_weights
-
         design, weights = published_design(file, params.tasks), read_weights(file)
     elif file.name == FILE and (checkpoint := load_checkpoint(file.parent)):
         design, weights = checkpoint.plan, checkpoint.best_weights
@@ -47,3 +48,9 @@ def find_start(params: TrainParams, earlier: Checkpoint | None = None) -> Start 
         raise InputError(f"{file}: fine-tuning needs a run's folder, with its checkpoint.")
     digest = hashlib.sha256(b"".join(each.tobytes() for each in weights)).hexdigest()[:32]
     return Start(Origin(design, digest), weights, card)
+
+
+def published_design(file: Path, tasks: Sequence[str] | None) -> Design:
+    """The network that Deep Salience's published weights fit."""
+    card = published_card(file, tasks)
+    return Design(model=card.model, tasks=card.tasks, harmonics=card.harmonics)

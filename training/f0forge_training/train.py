@@ -12,9 +12,9 @@ from pathlib import Path
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import held
+from f0forge_pipeline.inference.model import model_file
 from f0forge_training.checkpoint import Checkpoint, load_checkpoint
 from f0forge_training.fitting.topology import find_topology
-from f0forge_training.inference.model import model_file
 from f0forge_training.params import TrainParams
 from f0forge_training.plan import Plan, make_plan
 from f0forge_training.starting import find_start

@@ -4,9 +4,9 @@ import shutil
 import sys
 from pathlib import Path
 
+from f0forge_pipeline.inference.model import FILE, SHIPPED
 from f0forge_training.checkpoint import FILE as CHECKPOINT
 from f0forge_training.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
-from f0forge_training.inference.model import FILE, SHIPPED
 
 if __name__ == "__main__":
     run = Path(sys.argv[1])

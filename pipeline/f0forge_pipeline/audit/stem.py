@@ -9,10 +9,10 @@ from f0forge_pipeline.audit.chords import score_chords
 from f0forge_pipeline.audit.findings import Finding, judge
 from f0forge_pipeline.audit.labels import score_labels
 from f0forge_pipeline.config.params import AuditLimits
-from f0forge_pipeline.corpus.instruments import Instrument
 from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
 from f0forge_pipeline.dsp.spectra import reshape_spectrum
 from f0forge_pipeline.grid import HOP, SR
+from f0forge_pipeline.instruments.taxonomy import Instrument
 from f0forge_pipeline.labels.types import Pitches
 
 _LOW_KEY = 30

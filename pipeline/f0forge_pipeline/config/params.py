@@ -7,8 +7,8 @@ from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_va
 
 from f0forge_pipeline.config.schema import Record, read_yaml, validate
 from f0forge_pipeline.config.template import TEMPLATE
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS
-from f0forge_pipeline.corpus.naming import instrument_name
+from f0forge_pipeline.instruments.naming import instrument_name
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 
 Recipe = Literal["best", "paper"]
 Harmonics = Annotated[tuple[Annotated[float, Field(ge=0.125)], ...], Field(min_length=1)]

@@ -1,8 +1,6 @@
 """Turns a YAML file into a checked record, or into one message that says what is wrong."""
 
-import difflib
 import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -10,18 +8,10 @@ import pydantic
 import yaml
 
 from f0forge_pipeline import limits
-from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.errors import InputError, suggest
 from f0forge_pipeline.files import read_text
 
 _MOST_PROBLEMS_SHOWN = 8
-
-
-def suggest(word: object, choices: Iterable[str]) -> str:
-    """A sentence that names the choices nearest to ``word``."""
-    known = sorted(choices)
-    if near := difflib.get_close_matches(str(word)[:100].lower(), known, n=3):
-        return f"Did you mean {' or '.join(map(repr, near))}?"
-    return f"Choose from {', '.join(known)}." if len(known) <= 20 else ""
 
 
 class Record(pydantic.BaseModel):

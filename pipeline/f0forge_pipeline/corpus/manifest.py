@@ -17,14 +17,14 @@ from pydantic import (
 
 from f0forge_pipeline import limits
 from f0forge_pipeline.config.schema import Record, read_yaml, validate
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS, Family, Instrument, Kind
-from f0forge_pipeline.corpus.naming import instrument_name
 from f0forge_pipeline.errors import InputError, check_written_version
 from f0forge_pipeline.files import write_text
+from f0forge_pipeline.instruments.naming import instrument_name
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS, Family, Instrument, Kind
 from f0forge_pipeline.labels.source import File, LabelFile
 from f0forge_pipeline.names import Split, Task
 
-VERSION = 1
+VERSION = 2
 YAML_SUFFIXES = (".yaml", ".yml")
 _LONGEST_ID = 200  # bytes: leaves room for suffixes within a file name
 

@@ -9,13 +9,12 @@ from typing import NamedTuple, Self, get_args
 
 import numpy as np
 
-from f0forge_pipeline.config.schema import suggest
 from f0forge_pipeline.dataset.feature_store import FeatureStore
 from f0forge_pipeline.dataset.index import Example, read_index
 from f0forge_pipeline.dataset.sampling import Balance, Drawn, draw_evenly, draw_patches
 from f0forge_pipeline.dataset.shard import dequantise, read_planes
 from f0forge_pipeline.dsp.features import Features
-from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.errors import InputError, suggest
 from f0forge_pipeline.grid import N_BINS
 from f0forge_pipeline.names import SPLITS, Mix, Split, Task
 

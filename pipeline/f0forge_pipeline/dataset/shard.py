@@ -16,18 +16,12 @@ from f0forge_pipeline import grid
 from f0forge_pipeline.dsp.salience import FULL, salience_target
 from f0forge_pipeline.errors import check_version
 from f0forge_pipeline.files import read_json
+from f0forge_pipeline.grid import GRID
 from f0forge_pipeline.labels.types import Known, Label
 from f0forge_pipeline.names import TASKS, Mix, Task
 
 VERSION = 1
 CHUNK_FRAMES = 256
-GRID = {
-    "sr": grid.SR,
-    "hop_length": grid.HOP,
-    "fmin": grid.FMIN,
-    "bins_per_octave": grid.BINS_PER_OCTAVE,
-    "n_bins": grid.N_BINS,
-}
 
 
 def quantise(features: np.ndarray) -> np.ndarray:

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import scipy
 
+from f0forge_pipeline.corpus.label_rules import task_label
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.dsp.levels import frame_power, is_silent
 from f0forge_pipeline.generation.expression import wander
 from f0forge_pipeline.generation.parts import Part
 from f0forge_pipeline.grid import HOP, SR, frame_count
-from f0forge_pipeline.labels.rules import task_label
 from f0forge_pipeline.labels.types import Label
 from f0forge_pipeline.names import TASKS, Task
 

@@ -1,4 +1,4 @@
-"""Labels as JAMS files: one ``pitch_contour`` annotation for each known task.
+"""Writes labels as JAMS files: one ``pitch_contour`` annotation for each known task.
 
 The JSON is written directly, a contour at a time. The ``jams`` library builds an object for each
 observation, which takes seconds and hundreds of megabytes for a long song.
@@ -6,24 +6,22 @@ observation, which takes seconds and hundreds of megabytes for a long song.
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from f0forge_pipeline import limits
-from f0forge_pipeline.errors import InputError, check_version
-from f0forge_pipeline.files import read_json, replacing
-from f0forge_pipeline.grid import FRAME_SECONDS, frame_times, hz_to_midi
-from f0forge_pipeline.labels.source import Frames
-from f0forge_pipeline.labels.types import Known, Label, Missing, Note, Pitches
-from f0forge_pipeline.names import TASKS, Task
+from f0forge_pipeline.files import replacing
+from f0forge_pipeline.grid import frame_times
+from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
+from f0forge_pipeline.names import Task
 
-VERSION = 1
+VERSION = 2
+# A reader that knows nothing of unknown regions would take them for silence. So a partial label is
+# filed under its task's name with this ending, and the task itself is listed as missing.
+PARTIAL = ":partial"
+
 _JAMS_VERSION = "0.3.5"
-_CONTOURS = ("pitch_contour", "pitch_hz")
-PITCHED = (*_CONTOURS, "note_hz", "note_midi", "pitch_midi")
 
 
 def write_jams(
@@ -37,6 +35,9 @@ def write_jams(
 ) -> None:
     missing = {task: label.reason for task, label in labels.items() if isinstance(label, Missing)}
     known = {task: label for task, label in labels.items() if isinstance(label, Known)}
+    for task, label in known.items():
+        if label.is_partial:
+            missing[task] = f"it is partly unknown: see the annotation {task}{PARTIAL}"
     head = jams_head(title, artist, duration, {**provenance, "missing": missing})
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
         file.write(_left_open(head) + '"annotations": [')
@@ -52,7 +53,7 @@ def jams_head(title: str, artist: str, duration: float, provenance: Mapping[str,
 
 
 def _left_open(mapping: dict) -> str:
-    return json.dumps(mapping, indent=1, allow_nan=False).removesuffix("\n}") + ",\n "
+    return json.dumps(mapping, allow_nan=False).removesuffix("}") + ",\n "
 
 
 def _heading(task: Task, label: Known, duration: float) -> dict:
@@ -66,8 +67,19 @@ def _heading(task: Task, label: Known, duration: float) -> dict:
             "annotation_tools": "f0forge",
             "data_source": " and ".join(sorted(origins)) or "no such part is in the mix",
         },
-        "sandbox": {"task": task, "state": label.state, "sources": label.sources},
+        "sandbox": {
+            "task": task + PARTIAL if label.is_partial else task,
+            "state": label.state,
+            "sources": label.sources,
+            "unknown": [_rounded(region._asdict()) for region in label.unknown],
+            "notes": [_rounded(note._asdict()) for note in label.notes],
+        },
     }
+
+
+def _rounded(record: dict[str, Any]) -> dict[str, Any]:
+    plain = {key: np.asarray(value).item() for key, value in record.items()}
+    return {key: round(x, 6) if isinstance(x, float) else x for key, x in plain.items()}
 
 
 def _data(pitches: Pitches) -> Iterator[str]:
@@ -91,89 +103,3 @@ def _data(pitches: Pitches) -> Iterator[str]:
             yield ("," if index else "") + ",".join(cells)
         yield "]"
     yield "}}"
-
-
-def tasks_in(path: Path) -> list[str]:
-    """The tasks that a file's annotations name."""
-    with _annotations(path) as (annotations, _):
-        return [task for task in TASKS if task in map(_task_of, annotations)]
-
-
-def read_jams(path: Path, task: Task | None) -> Frames | list[Note]:
-    """A file's pitch contours, or else its notes.
-
-    Where annotations name their tasks, those of ``task`` are read; by default, the first one's.
-    """
-    with _annotations(path) as (annotations, is_ours):
-        if named := [name for name in map(_task_of, annotations) if name]:
-            annotations = [each for each in annotations if _task_of(each) == (task or named[0])]
-        if contours := [each for each in annotations if each["namespace"] in _CONTOURS]:
-            return _contours(contours, FRAME_SECONDS if is_ours else None)
-        if annotations:
-            return [note for annotation in annotations for note in _notes(annotation)]
-    raise InputError(f"{path}: has no pitch or note annotation for {task or 'a stem'}.")
-
-
-def annotation_labels(
-    path: Path, number: int, annotation: dict, *, is_ours: bool
-) -> Frames | list[Note]:
-    """The labels of one annotation, whose namespace is among PITCHED."""
-    with _faults_named(f"{path}: annotations[{number}]"):
-        if annotation["namespace"] in _CONTOURS:
-            return _contours([annotation], FRAME_SECONDS if is_ours else None)
-        return list(_notes(annotation))
-
-
-@contextmanager
-def _annotations(path: Path) -> Iterator[tuple[list[dict], bool]]:
-    """Those that hold pitches, and whether f0forge wrote them. A fault in them is named."""
-    document = read_json(path, most_bytes=limits.LABEL_BYTES)
-    with _faults_named(str(path)):
-        if ours := (document.get("sandbox") or {}).get("f0forge"):
-            check_version(path, "JAMS file", ours.get("version"), VERSION)
-        yield [a for a in document["annotations"] if a["namespace"] in PITCHED], bool(ours)
-
-
-@contextmanager
-def _faults_named(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
-        raise InputError(f"{place}: not valid JAMS ({error!r}).") from None
-
-
-def _task_of(annotation: dict) -> str | None:
-    return (annotation.get("sandbox") or {}).get("task")
-
-
-def observations(annotation: dict, *keys: str) -> Iterable[tuple]:
-    """The data is stored by row or by column."""
-    data = annotation["data"]
-    if isinstance(data, list):
-        return [tuple(observation[key] for key in keys) for observation in data]
-    return zip(*(data[key] for key in keys), strict=True)
-
-
-def _contours(annotations: list[dict], hop: float | None) -> Frames:
-    """Annotations may each have their own frame times, as a guitar's strings do."""
-    parts = []
-    for annotation in annotations:
-        rows = observations(annotation, "time", "value")
-        if annotation["namespace"] == "pitch_contour":
-            rows = [(time, v["frequency"] if v.get("voiced", True) else 0) for time, v in rows]
-        parts.append(np.array([(float(t), float(hz)) for t, hz in rows]).reshape(-1, 2))
-    table = np.concatenate(parts)
-    steps = np.concatenate([np.diff(np.unique(part[:, 0])) for part in parts])
-    if len(parts) > 1 and len(steps) and np.isfinite(table).all():
-        hop = hop or float(np.median(steps))
-        table[:, 0] = np.rint(table[:, 0] / hop) * hop
-    return Frames(table[:, 0], table[:, 1:], hop)
-
-
-def _notes(annotation: dict) -> Iterator[Note]:
-    for time, duration, value in observations(annotation, "time", "duration", "value"):
-        if float(value) > 0:
-            midi = hz_to_midi(float(value)) if annotation["namespace"] == "note_hz" else value
-            yield Note(float(time), float(time) + float(duration), float(midi))

@@ -1,19 +1,20 @@
 """The one label reader: tables, MIDI and JAMS, checked and brought onto the grid."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from f0forge_pipeline import limits
-from f0forge_pipeline.corpus.instruments import Instrument
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import FRAME_SECONDS, frame_times
-from f0forge_pipeline.labels.jams_files import read_jams
+from f0forge_pipeline.instruments.taxonomy import Instrument
+from f0forge_pipeline.labels.jams_reading import read_jams, read_jams_label
 from f0forge_pipeline.labels.midi import read_notes
 from f0forge_pipeline.labels.source import Frames, LabelFile
 from f0forge_pipeline.labels.tables import read_table
-from f0forge_pipeline.labels.types import Note, Pitches
+from f0forge_pipeline.labels.types import HIGHEST_HZ, Known, Note, Pitches, Unknown
 from f0forge_pipeline.names import Task
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,33 @@ def parse_labels(source: LabelFile, *, task: Task | None = None) -> Frames | lis
     return read_jams(source.file, task) if suffix == ".jams" else read_table(source)
 
 
+def read_known(
+    source: LabelFile | Path,
+    n_frames: int,
+    *,
+    task: Task | None = None,
+    instrument: Instrument | None = None,
+    audible: np.ndarray | None = None,
+) -> Known:
+    """Read the label of audio that is ``n_frames`` long, with any notes and unknown regions.
+
+    A note may be held long after its sound has died, so notes last only while ``audible``.
+    """
+    source = LabelFile(file=source) if isinstance(source, Path) else source
+    frames, notes, unknown = _parse(source, task)
+    label = Known.from_notes(_checked_notes(source, notes, n_frames), n_frames, [source.origin])
+    if frames:
+        label = replace(label, pitches=_place_frames(source, frames, n_frames))
+    label = replace(label, unknown=_checked_regions(source, unknown, n_frames))
+    if label.state == "null":
+        log.warning("%s holds no pitch, so it is taken to say that none sounds.", source.file.name)
+    elif source.unit is None and source.file.suffix.lower() not in (".jams", *MIDI_SUFFIXES):
+        _check_range(source.file, label.pitches, instrument, task)
+    if not frames and audible is not None:
+        label = label.only(audible)
+    return label.with_unknown(source.unknown_regions)
+
+
 def read_labels(
     source: LabelFile | Path,
     n_frames: int,
@@ -40,27 +68,29 @@ def read_labels(
     instrument: Instrument | None = None,
     audible: np.ndarray | None = None,
 ) -> Pitches:
-    """Read the labels of audio that is ``n_frames`` long.
-
-    A note may be held long after its sound has died, so notes last only while ``audible``.
-    """
-    source = LabelFile(file=source) if isinstance(source, Path) else source
-    labels = parse_labels(source, task=task)
-    pitches = place_labels(source, labels, n_frames)
-    if pitches.is_empty:
-        log.warning("%s holds no pitch, so it is taken to say that none sounds.", source.file.name)
-    elif source.unit is None and source.file.suffix.lower() not in (".jams", *MIDI_SUFFIXES):
-        _check_range(source.file, pitches, instrument, task)
-    return pitches if isinstance(labels, Frames) or audible is None else pitches.only(audible)
+    """The pitches of ``read_known`` alone. They cannot show unknown regions, so any is refused."""
+    label = read_known(source, n_frames, task=task, instrument=instrument, audible=audible)
+    if label.is_partial:
+        file = source if isinstance(source, Path) else source.file
+        raise InputError(f"{file}: its labels are partly unknown, and whole ones are needed here.")
+    return label.pitches
 
 
 def place_labels(source: LabelFile, labels: Frames | list[Note], n_frames: int) -> Pitches:
     if isinstance(labels, Frames):
         return _place_frames(source, labels, n_frames)
-    return _place_notes(source, labels, n_frames)
+    return Pitches.from_notes(_checked_notes(source, labels, n_frames), n_frames)
 
 
-def _place_notes(source: LabelFile, notes: list[Note], n_frames: int) -> Pitches:
+def _parse(source: LabelFile, task: Task | None) -> tuple[Frames | None, list[Note], list[Unknown]]:
+    if source.file.suffix.lower() == ".jams":
+        return read_jams_label(source.file, task)
+    labels = parse_labels(source)
+    return (labels, [], []) if isinstance(labels, Frames) else (None, labels, [])
+
+
+def _checked_notes(source: LabelFile, notes: list[Note], n_frames: int) -> list[Note]:
+    """The notes at the audio's own times and pitches."""
     table = np.array([note[:3] for note in notes], float).reshape(-1, 3)
     table += (source.start, source.start, source.transpose)
     low, high = _MIDI_RANGE
@@ -71,7 +101,26 @@ def _place_notes(source: LabelFile, notes: list[Note], n_frames: int) -> Pitches
     starts, ends = np.sort(table[:, 0]), np.sort(table[:, 1])
     crowd = np.arange(len(table)) + 1 - np.searchsorted(ends, starts, "right")
     _check_crowd(source.file, crowd.max(initial=0))
-    return Pitches.from_notes((Note(*row) for row in table.tolist()), n_frames)
+    return [
+        Note(start, end, midi, note.velocity)
+        for (start, end, midi), note in zip(table.tolist(), notes, strict=True)
+        if end > start
+    ]
+
+
+def _checked_regions(
+    source: LabelFile, regions: list[Unknown], n_frames: int
+) -> tuple[Unknown, ...]:
+    """A file's unknown regions, moved as its pitches are."""
+    if not np.isfinite([region[:4] for region in regions]).all():
+        raise InputError(f"{source.file}: an unknown region has an impossible time or pitch.")
+    ratio, length, moved = 2 ** (source.transpose / 12), n_frames * FRAME_SECONDS, []
+    for region in regions:
+        start, end = (min(max(time + source.start, 0), length) for time in region[:2])
+        low, high = region.low * ratio, min(region.high * ratio, HIGHEST_HZ)
+        if start < end:
+            moved.append(Unknown(start, end, low, high, region.reason))
+    return tuple(moved)
 
 
 def _place_frames(source: LabelFile, frames: Frames, n_frames: int) -> Pitches:
@@ -121,7 +170,7 @@ def _check_range(
     """MIDI numbers with decimals pass for low pitches in Hz, unless the part cannot play them."""
     hz = pitches.hz[pitches.hz > 0]
     is_high_part = task not in (None, "bass") or (instrument and instrument.notes[0] > 30)
-    if is_high_part and hz.max() < 110 and np.median(hz) < 85:
+    if is_high_part and len(hz) and hz.max() < 110 and np.median(hz) < 85:
         raise InputError(
             f"{path}: its pitches, all under 110, look like MIDI numbers. State `unit: midi`, or "
             "`unit: hz` if they are that low."

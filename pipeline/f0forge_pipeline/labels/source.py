@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, PositiveInt, ValidationInfo, model_validator
 
 from f0forge_pipeline.config.schema import Record
+from f0forge_pipeline.labels.types import Unknown
 
 Column = Literal["time", "pitch", "onset", "offset", "duration", "voiced", "skip"]
 
@@ -22,12 +23,22 @@ def _under_root(path: Path, info: ValidationInfo) -> Path:
 File = Annotated[Path, AfterValidator(_under_root)]
 
 
+def _region(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(values) not in (2, 4):
+        raise ValueError("give [start, end] in seconds, or [start, end, lowest Hz, highest Hz]")
+    for low, high in zip(values[::2], values[1::2], strict=True):
+        if not 0 <= low < high <= 1e6:
+            raise ValueError(f"{low:g} to {high:g} is no range. Give the lower value first")
+    return values
+
+
 class LabelFile(Record):
     """A path alone will do for seconds and Hz, for a table with a header, for MIDI and for JAMS.
 
     Rows without a time come every ``hop`` seconds. Times count in units of 1 / ``rate`` seconds,
     and ``start`` seconds are added to them. ``part`` picks one pitch column, counted from 1, or
-    one solo of a database.
+    one solo of a database. ``unknown`` lists the regions of the audio that the file says nothing
+    about, each as a start and an end in seconds, and perhaps a lowest and a highest pitch in Hz.
     """
 
     file: File
@@ -38,11 +49,17 @@ class LabelFile(Record):
     start: float = Field(0, ge=-1e5, le=1e5)
     part: PositiveInt | None = None
     transpose: float = Field(0, ge=-48, le=48)
+    unknown: tuple[Annotated[tuple[float, ...], AfterValidator(_region)], ...] = ()
 
     @model_validator(mode="before")
     @classmethod
     def _from_path(cls, data: Any) -> Any:
         return {"file": data} if isinstance(data, str | Path) else data
+
+    @property
+    def unknown_regions(self) -> list[Unknown]:
+        stated = (dict(zip(Unknown._fields, row, strict=False)) for row in self.unknown)
+        return [Unknown(**region, reason="the manifest says so") for region in stated]
 
     @property
     def origin(self) -> dict[str, str]:

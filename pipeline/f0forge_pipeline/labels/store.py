@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
+from f0forge_pipeline.labels.types import Known, Label, Missing, Note, Pitches, Unknown
 
 
 def save_labels(path: Path, labels: Mapping[Any, Label]) -> None:
@@ -17,16 +17,27 @@ def save_labels(path: Path, labels: Mapping[Any, Label]) -> None:
         if isinstance(label, Missing):
             index[name] = {"missing": label.reason}
         else:
-            index[name] = {"array": f"arr_{len(arrays)}", "sources": label.sources}
+            index[name] = {
+                "array": f"arr_{len(arrays)}",
+                "sources": label.sources,
+                "unknown": label.unknown,
+                "notes": label.notes,
+            }
             arrays.append(np.asfortranarray(label.pitches.hz))
-    np.savez_compressed(path, *arrays, index=json.dumps(index))
+    np.savez_compressed(path, *arrays, index=json.dumps(index, default=np.generic.item))
 
 
 def load_labels(path: Path) -> dict[Any, Label]:
     with np.load(path) as file:
-        return {
-            name: Missing(entry["missing"])
-            if "missing" in entry
-            else Known(Pitches(file[entry["array"]]), tuple(entry["sources"]))
-            for name, entry in json.loads(str(file["index"])).items()
-        }
+        return {name: _label(entry, file) for name, entry in json.loads(str(file["index"])).items()}
+
+
+def _label(entry: dict, arrays: Mapping[str, np.ndarray]) -> Label:
+    if "missing" in entry:
+        return Missing(entry["missing"])
+    return Known(
+        Pitches(arrays[entry["array"]]),
+        tuple(entry["sources"]),
+        tuple(Unknown(*row) for row in entry.get("unknown", ())),
+        tuple(Note(*row) for row in entry.get("notes", ())),
+    )

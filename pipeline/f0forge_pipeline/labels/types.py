@@ -1,14 +1,19 @@
-"""Pitches on the grid, notes, and the three states of a label: present, null and missing."""
+"""Pitches on the grid, notes, and the three states of a label: present, null and missing.
+
+A present label may be partial: it then lists the regions of time and frequency that are unknown.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from f0forge_pipeline.grid import fit_length, midi_to_hz, seconds_to_frames
+from f0forge_pipeline.grid import FRAME_SECONDS, fit_length, midi_to_hz, seconds_to_frames
 
 State = Literal["present", "null", "missing"]
+
+HIGHEST_HZ = 20000.0
 
 
 class Note(NamedTuple):
@@ -16,6 +21,27 @@ class Note(NamedTuple):
     end: float
     midi: float
     velocity: int = 90
+
+
+class Unknown(NamedTuple):
+    """A region, in seconds and Hz, where pitches may sound that a label does not list.
+
+    With the default ``low`` and ``high`` it is a whole passage.
+    """
+
+    start: float
+    end: float
+    low: float = 0.0
+    high: float = HIGHEST_HZ
+    reason: str = ""
+
+    @property
+    def frames(self) -> slice:
+        first, stop = np.maximum(seconds_to_frames([self.start, self.end]), 0).tolist()
+        return slice(first, stop)
+
+    def holds(self, hz: np.ndarray) -> np.ndarray:
+        return (self.low <= hz) & (hz <= self.high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,17 +133,93 @@ def runs(mask: np.ndarray) -> list[tuple[int, int]]:
 
 @dataclass(frozen=True)
 class Known:
-    """A label that trains with weight 1: present, or null if it has no pitch at all.
+    """A label that trains: present, or null if it is known to have no pitch at all.
 
-    ``sources`` has a JSON record for each stem or file that the pitches came from.
+    Its ``pitches`` sound, and no other pitch does outside its ``unknown`` regions. ``notes`` give
+    the onsets of some or all of the pitches. ``sources`` has a JSON record for each stem or file
+    that they came from.
     """
 
     pitches: Pitches
     sources: tuple[dict, ...] = ()
+    unknown: tuple[Unknown, ...] = ()
+    notes: tuple[Note, ...] = ()
+
+    @classmethod
+    def from_notes(cls, notes: Iterable[Note], n_frames: int, sources: Iterable[dict] = ()) -> Self:
+        kept = tuple(sorted(note for note in notes if note.start < n_frames * FRAME_SECONDS))
+        return cls(Pitches.from_notes(kept, n_frames), tuple(sources), notes=kept)
+
+    @classmethod
+    def union(cls, parts: Sequence["Known"], n_frames: int) -> Self:
+        """The label of the parts' sum."""
+        return cls(
+            Pitches.union([part.pitches for part in parts], n_frames),
+            tuple(source for part in parts for source in part.sources),
+            tuple(sorted(region for part in parts for region in part.unknown)),
+            tuple(sorted(note for part in parts for note in part.notes)),
+        )
+
+    @property
+    def is_partial(self) -> bool:
+        return bool(self.unknown)
 
     @property
     def state(self) -> State:
-        return "null" if self.pitches.is_empty else "present"
+        return "null" if self.pitches.is_empty and not self.is_partial else "present"
+
+    def only(self, frames: np.ndarray) -> Self:
+        """Rest wherever the mask ``frames`` is false. A note that is never heard goes too."""
+
+        def is_heard(note: Note) -> bool:
+            first, stop = np.maximum(seconds_to_frames([note.start, note.end]), 0)
+            return bool(frames[first:stop].any())
+
+        notes = tuple(filter(is_heard, self.notes))
+        return replace(self, pitches=self.pitches.only(frames), notes=notes)
+
+    def with_unknown(self, regions: Sequence[Unknown]) -> Self:
+        """Make these regions unknown: the pitches in them go, and the notes that start in them."""
+        hz = self.pitches.hz.copy()
+        onsets = seconds_to_frames([note.start for note in self.notes])
+        note_hz = midi_to_hz([note.midi for note in self.notes])
+        is_doubted = np.zeros(len(self.notes), bool)
+        for region in regions:
+            span = region.frames
+            hz[span][region.holds(hz[span])] = 0
+            is_doubted |= (span.start <= onsets) & (onsets < span.stop) & region.holds(note_hz)
+        notes = tuple(note for note, gone in zip(self.notes, is_doubted, strict=True) if not gone)
+        unknown = tuple(sorted([*self.unknown, *regions]))
+        return replace(self, pitches=Pitches(hz), unknown=unknown, notes=notes)
+
+    def excerpt(self, first: int, n_frames: int, speed: float = 1) -> Self:
+        """The label of the audio from frame ``first`` on, resampled to play at ``speed``."""
+        frames = first + np.rint(np.arange(n_frames) * speed).astype(int)
+        hz = fit_length(self.pitches.hz, frames.max(initial=0) + 1)[frames] * speed
+        offset, length = first * FRAME_SECONDS, n_frames * FRAME_SECONDS
+        notes, unknown = [], []
+        for note in self.notes:
+            start, end = (note.start - offset) / speed, (note.end - offset) / speed
+            if 0 <= start < length:
+                midi = note.midi + 12 * float(np.log2(speed))
+                notes.append(Note(start, min(end, length), midi, note.velocity))
+        for region in self.unknown:
+            start, end = (region.start - offset) / speed, (region.end - offset) / speed
+            if end > 0 and start < length:
+                low, high = region.low * speed, min(region.high * speed, HIGHEST_HZ)
+                unknown.append(Unknown(max(start, 0), min(end, length), low, high, region.reason))
+        return type(self)(Pitches(hz), self.sources, tuple(unknown), tuple(notes))
+
+    def delayed(self, n_frames: int) -> Self:
+        if n_frames < 0:
+            return self.excerpt(-n_frames, max(len(self.pitches) + n_frames, 0))
+        delay = n_frames * FRAME_SECONDS
+        return type(self)(
+            self.pitches.delayed(n_frames),
+            self.sources,
+            tuple(r._replace(start=r.start + delay, end=r.end + delay) for r in self.unknown),
+            tuple(n._replace(start=n.start + delay, end=n.end + delay) for n in self.notes),
+        )
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from f0forge_pipeline.audio.read import AUDIO_SUFFIXES, read_audio
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import read_json
 from f0forge_pipeline.grid import SR, frame_count
-from f0forge_pipeline.labels.jams_files import PITCHED, annotation_labels, observations, tasks_in
+from f0forge_pipeline.labels.jams_reading import PITCHED, annotation_labels, observations, tasks_in
 from f0forge_pipeline.labels.read import place_labels, read_labels
 from f0forge_pipeline.labels.source import LabelFile
 from f0forge_pipeline.labels.types import Known, Label

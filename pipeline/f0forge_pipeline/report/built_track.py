@@ -10,12 +10,12 @@ import soundfile
 
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.audit.findings import Finding
+from f0forge_pipeline.corpus.label_rules import in_remix
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import read_stem
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import write_json
 from f0forge_pipeline.grid import SR, frame_count, hz_to_midi
-from f0forge_pipeline.labels.rules import in_remix
 from f0forge_pipeline.labels.store import load_labels
 from f0forge_pipeline.labels.types import Known, Label
 from f0forge_pipeline.names import MIXES, Mix, Task

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from f0forge_pipeline.audio.write import write_flac
+from f0forge_pipeline.corpus.label_rules import in_remix, task_label
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import add, read_mix, read_stem, sound_of
 from f0forge_pipeline.dsp.levels import mute_away_from
 from f0forge_pipeline.grid import AUDIO_HOP, AUDIO_SR, frame_count
 from f0forge_pipeline.labels.jams_files import write_jams
 from f0forge_pipeline.labels.read import read_labels
-from f0forge_pipeline.labels.rules import in_remix, task_label
 from f0forge_pipeline.labels.store import save_labels
 from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
 from f0forge_pipeline.names import MIXES, TASKS, Mix, Task

@@ -7,7 +7,6 @@ import scipy
 import soxr
 
 from f0forge_pipeline.config.params import AnnotateParams
-from f0forge_pipeline.corpus.instruments import Instrument
 from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
 from f0forge_pipeline.dsp.pyin import pyin
 from f0forge_pipeline.dsp.spectra import reshape_spectrum
@@ -21,6 +20,7 @@ from f0forge_pipeline.grid import (
     frame_count,
     midi_to_hz,
 )
+from f0forge_pipeline.instruments.taxonomy import Instrument
 from f0forge_pipeline.labels.types import Pitches
 from f0forge_pipeline.transcription.mending import (
     mend_changes,

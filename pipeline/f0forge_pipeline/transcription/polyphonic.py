@@ -6,10 +6,10 @@ import numpy as np
 import soxr
 
 from f0forge_pipeline.config.params import TranscribeParams
-from f0forge_pipeline.corpus.instruments import Instrument
 from f0forge_pipeline.dsp.levels import is_silent
 from f0forge_pipeline.dsp.tuning import estimate_tuning
 from f0forge_pipeline.grid import AUDIO_SR
+from f0forge_pipeline.instruments.taxonomy import Instrument
 from f0forge_pipeline.labels.types import Note
 from f0forge_pipeline.transcription import madmom_models
 from f0forge_pipeline.transcription.guitar import transcribe_guitar

@@ -7,11 +7,11 @@ import numpy as np
 
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.config.params import BuildParams
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS, Instrument
-from f0forge_pipeline.corpus.naming import instrument_name
 from f0forge_pipeline.dsp.activity import activity, envelope
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import AUDIO_SR, frame_count
+from f0forge_pipeline.instruments.naming import instrument_name
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS, Instrument
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.jams_files import write_jams
 from f0forge_pipeline.labels.types import Known, Pitches

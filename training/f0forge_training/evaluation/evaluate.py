@@ -11,13 +11,13 @@ import numpy as np
 from f0forge_pipeline.corpus.splits import name_key
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import SR, frame_count
+from f0forge_pipeline.inference.model import Model
+from f0forge_pipeline.inference.predict import AS_TRAINED, Decoding, estimate
 from f0forge_pipeline.labels.scores import average_precision, line_scores, multi_pitch_scores
 from f0forge_pipeline.labels.types import Known, Pitches
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, TASKS, Task
 from f0forge_pipeline.progress import progress
 from f0forge_training.evaluation.recordings import Recording
-from f0forge_training.inference.model import Model
-from f0forge_training.inference.predict import AS_TRAINED, Decoding, estimate
 
 log = logging.getLogger(__name__)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from f0forge_pipeline.audio.read import read_audio
+from f0forge_pipeline.corpus.label_rules import task_label
 from f0forge_pipeline.corpus.manifest import Track, read_manifest
 from f0forge_pipeline.corpus.stems import read_mix
 from f0forge_pipeline.dataset.reader import Dataset
@@ -16,7 +17,6 @@ from f0forge_pipeline.dsp.mix_weights import find_delay
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import HOP, SR, fit_length
 from f0forge_pipeline.labels.read import read_labels
-from f0forge_pipeline.labels.rules import task_label
 from f0forge_pipeline.labels.store import load_labels
 from f0forge_pipeline.labels.types import Known, Label, Missing
 from f0forge_pipeline.names import TASKS, Split, Task

@@ -11,11 +11,11 @@ import numpy as np
 
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.grid import hz_to_bins
+from f0forge_pipeline.inference.card import Decoder
+from f0forge_pipeline.inference.decode import all_peaks, follow_line, line_peaks
+from f0forge_pipeline.inference.model import Model
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, Task
 from f0forge_pipeline.progress import progress
-from f0forge_training.inference.decode import all_peaks, follow_line, line_peaks
-from f0forge_training.inference.model import Model
-from f0forge_training.models import Decoder
 
 CANDIDATES = np.round(np.arange(0.05, 0.91, 0.05), 2)
 
@@ -44,11 +44,11 @@ def choose_thresholds(model: Model, dataset: Dataset) -> dict[Task, float]:
 
 def overall_accuracies(salience: np.ndarray, reference: np.ndarray, decoder: Decoder) -> np.ndarray:
     """At each candidate. ``reference`` marks the labelled cells; any of a frame's lines counts."""
-    hz, sureness = follow_line(line_peaks(salience, decoder), decoder)
+    hz, voicing = follow_line(line_peaks(salience, decoder), decoder)
     best = hz_to_bins(hz)
     near = np.abs(np.arange(len(salience))[:, None] - best) <= _TOLERANCE_BINS
     right_pitch, resting = (reference & near).any(axis=0), ~reference.any(axis=0)
-    return np.where(sureness >= CANDIDATES[:, None], right_pitch, resting).mean(axis=1)
+    return np.where(voicing >= CANDIDATES[:, None], right_pitch, resting).mean(axis=1)
 
 
 def accuracies(salience: np.ndarray, reference: np.ndarray, decoder: Decoder) -> np.ndarray:

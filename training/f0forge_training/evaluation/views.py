@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from f0forge_pipeline.grid import fit_length
+from f0forge_pipeline.inference.model import load_model, model_file
+from f0forge_pipeline.inference.predict import Estimate, estimate, voiced_pitches
 from f0forge_pipeline.labels.scores import line_scores, multi_pitch_scores
 from f0forge_pipeline.labels.types import Known, Label, Pitches
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, Task
 from f0forge_pipeline.report.page import Layer, Predictor, View
 from f0forge_pipeline.runner.fingerprint import file_digest
-from f0forge_training.inference.model import load_model, model_file
-from f0forge_training.inference.predict import Estimate, estimate, voiced_pitches
 
 _QUARTER_TONE = 2 ** (1 / 24)
 

@@ -15,13 +15,13 @@ from filelock import FileLock
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import read_json, write_json
+from f0forge_pipeline.inference.model import FILE, load_model
 from f0forge_pipeline.runner.fingerprint import file_digest, fingerprint
 from f0forge_training.evaluation.baselines import find_estimates, score_folder
 from f0forge_training.evaluation.evaluate import Row, score_recordings
 from f0forge_training.evaluation.recordings import Recording, gather_recordings
 from f0forge_training.experiments.comparison import Result
 from f0forge_training.experiments.definition import Experiment, Training
-from f0forge_training.inference.model import FILE, load_model
 from f0forge_training.train import train
 
 log = logging.getLogger(__name__)

@@ -12,10 +12,11 @@ import tf2onnx
 
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.files import replacing
+from f0forge_pipeline.inference.card import CARD_KEY, Card
+from f0forge_pipeline.inference.model import FILE, Model
 from f0forge_training.checkpoint import Checkpoint
 from f0forge_training.evaluation.thresholds import choose_thresholds
-from f0forge_training.inference.model import CARD_KEY, FILE, Card, Model, card_of
-from f0forge_training.models import Design
+from f0forge_training.models import Design, card_of
 from f0forge_training.models.targets import TARGETS
 
 log = logging.getLogger(__name__)

@@ -6,19 +6,18 @@ module has ``build(design)`` and is imported only to train.
 Checkpoints hold weights by position, so a changed network needs a new name.
 """
 
+import math
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, Literal
+from typing import Any
 
 from f0forge_pipeline.config.schema import Record
 from f0forge_pipeline.dsp.features import Features
+from f0forge_pipeline.inference.card import Card, Decoder
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, TASKS, Task
-
-Decoder = Literal["bins", "smooth", "median"]
 
 _UNET_STRIDE = 8
 _UNET_CONTEXT = 64
-_EXTENSION_CONTEXT = 92
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,8 @@ class ModelSpec:
     """``defaults`` are training parameters; with no ``batch_size``, a batch has one patch for each
     task. With no ``features`` it takes the shards' HCQT. ``target`` is a key of TARGETS.
 
-    The network sees ``context`` frames on each side, and takes a multiple of ``stride`` frames.
-    One with a ``window`` takes just that many, and gives the middle one.
+    ``context``, ``stride``, ``window`` and ``downsampled`` go into the model's Card. A network that
+    can be extended has an ``extension_context``: the frames that this adds to its context.
     """
 
     module: str
@@ -40,6 +39,8 @@ class ModelSpec:
     stride: int = 2
     window: int | None = None
     possible_tasks: tuple[Task, ...] = TASKS
+    downsampled: bool = False
+    extension_context: int = 0
 
 
 class Design(Record):
@@ -66,15 +67,34 @@ class Design(Record):
 
     @property
     def context(self) -> int:
-        reach = self.spec.context + _UNET_CONTEXT * (self.unet and not self.spec.window)
-        reach += _EXTENSION_CONTEXT * self.extended
-        return -(-reach // self.stride) * self.stride
+        frames = self.spec.context
+        if self.unet and not self.spec.window:
+            frames += _UNET_CONTEXT
+        if self.extended:
+            frames += self.spec.extension_context
+        return math.ceil(frames / self.stride) * self.stride
 
     def channels(self, count: int) -> int:
         return max(2, round(count * self.width))
 
     def build(self) -> Any:
         return import_module(f"{__name__}.{self.spec.module}").build(self)
+
+
+def card_of(design: Design, **facts: object) -> Card:
+    """The card of a model of this design. ``facts`` are what training adds, such as thresholds."""
+    of_design = {
+        "model": design.model,
+        "tasks": design.tasks,
+        "features": design.features.kind,
+        "harmonics": design.harmonics,
+        "context": design.context,
+        "stride": design.stride,
+        "window": design.spec.window,
+        "downsampled": design.spec.downsampled and not design.unet,
+        "decoder": design.spec.decoder,
+    }
+    return Card.model_validate(of_design | facts)
 
 
 def _defaults(epochs: int, steps: int, validation: int, **others: Any) -> dict[str, Any]:
@@ -132,6 +152,8 @@ MODELS = {
         decoder="smooth",
         context=96,
         stride=4,
+        downsampled=True,
+        extension_context=92,
     ),
     "paper": ModelSpec("paper", TASKS[:4], _defaults(200, 50, 50, patch_frames=50), context=16),
     "deep-salience": ModelSpec(

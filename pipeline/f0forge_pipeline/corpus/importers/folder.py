@@ -10,8 +10,8 @@ from pathlib import Path
 from f0forge_pipeline.corpus.importers import recordings
 from f0forge_pipeline.corpus.importers.microphones import group_microphones
 from f0forge_pipeline.corpus.importers.tree import Entry, Tree
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS
-from f0forge_pipeline.corpus.naming import guess_instruments, words
+from f0forge_pipeline.instruments.naming import guess_instruments, words
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 
 log = logging.getLogger(__name__)
 

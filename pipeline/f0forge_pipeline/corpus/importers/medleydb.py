@@ -6,9 +6,9 @@ from pathlib import Path
 
 from f0forge_pipeline.config.schema import read_yaml
 from f0forge_pipeline.corpus.importers.tree import Entry, Tree
-from f0forge_pipeline.corpus.naming import instrument_name
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import read_json
+from f0forge_pipeline.instruments.naming import instrument_name
 
 log = logging.getLogger(__name__)
 

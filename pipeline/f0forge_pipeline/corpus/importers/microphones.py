@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 
 from f0forge_pipeline.audio.read import read_audio
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS
-from f0forge_pipeline.corpus.naming import guess_instruments, names_a_microphone, source_name
 from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.instruments.naming import guess_instruments, names_a_microphone, source_name
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 
 _SR = 8000
 _SECONDS = 120

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from f0forge_pipeline.corpus.importers.folder import guess_roles
 from f0forge_pipeline.corpus.importers.tree import Entry, Tree
-from f0forge_pipeline.corpus.naming import guess_instruments
 from f0forge_pipeline.files import read_json
+from f0forge_pipeline.instruments.naming import guess_instruments
 
 log = logging.getLogger(__name__)
 

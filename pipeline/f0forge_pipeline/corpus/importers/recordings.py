@@ -8,7 +8,7 @@ import numpy as np
 
 from f0forge_pipeline.corpus.importers.tree import Entry, Tree
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.labels.jams_files import tasks_in
+from f0forge_pipeline.labels.jams_reading import tasks_in
 from f0forge_pipeline.labels.read import MIDI_SUFFIXES, parse_labels
 from f0forge_pipeline.labels.source import Frames, LabelFile
 from f0forge_pipeline.names import TASKS

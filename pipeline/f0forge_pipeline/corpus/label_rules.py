@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from f0forge_pipeline.corpus.manifest import Stem
-from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
+from f0forge_pipeline.labels.types import Known, Label, Missing
 from f0forge_pipeline.names import Mix, Task
 
 _FAMILIES_ADDED: dict[Mix, tuple[str, ...]] = {
@@ -41,14 +41,11 @@ def task_label(
         label = labels[stem.id]
         if isinstance(label, Missing):
             return Missing(f"{stem.id}: {label.reason}")
-        if label.pitches.is_empty:
+        if label.state == "null":
             continue
         if task in ("melody", "bass") and stem.role == "unknown":
             return Missing(f"{stem.id}: its role is unknown")
         if task in ("vocal", "piano", "guitar") and stem.family == "mixed":
             return Missing(f"{stem.id}: its instrument is unknown, or one of several")
         parts.append(label)
-    return Known(
-        Pitches.union([part.pitches for part in parts], n_frames),
-        tuple(source for part in parts for source in part.sources),
-    )
+    return Known.union(parts, n_frames)

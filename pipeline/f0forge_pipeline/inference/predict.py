@@ -12,16 +12,17 @@ from f0forge_pipeline.dsp.hcqt import at_grid_rate
 from f0forge_pipeline.dsp.refinement import refine_line
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import SR, frame_count, frame_times
-from f0forge_pipeline.labels.types import Pitches
-from f0forge_pipeline.names import SINGLE_LINE_TASKS, Task
-from f0forge_training.inference.decode import (
+from f0forge_pipeline.inference.card import Card
+from f0forge_pipeline.inference.decode import (
     Peaks,
     all_peaks,
     decode_line,
     decode_peaks,
     line_peaks,
 )
-from f0forge_training.inference.model import Card, Model, load_model
+from f0forge_pipeline.inference.model import Model, load_model
+from f0forge_pipeline.labels.types import Pitches
+from f0forge_pipeline.names import SINGLE_LINE_TASKS, Task
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from f0forge_pipeline.config.schema import suggest
-from f0forge_pipeline.corpus.instruments import INSTRUMENTS
+from f0forge_pipeline.errors import suggest
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 
 # Abbreviations, and words of other languages, by the word that they stand for.
 _SPELLINGS = {

@@ -13,14 +13,14 @@ import scipy
 
 from f0forge_pipeline.dsp.salience import BLUR_MASS
 from f0forge_pipeline.grid import bins_to_hz
+from f0forge_pipeline.inference.card import Decoder
 from f0forge_pipeline.labels.types import Pitches
-from f0forge_training.models import Decoder
 
 _LINE_CANDIDATES = 5
 _FAINTEST_CANDIDATE = 1e-4
 _MEDIAN_FRAMES = 53  # the paper's 27, at half our frame rate
-_LEAP_COST = 0.5  # for each bin, in nats
-_DEAREST_LEAP = 8.0
+_TRANSITION_COST = 0.5  # for each bin, in nats
+_MAX_TRANSITION_COST = 8.0
 _VOICING_FRAMES = 5
 
 
@@ -53,23 +53,25 @@ def all_peaks(salience: np.ndarray, decoder: Decoder, lowest: float) -> Peaks:
 
 
 def follow_line(peaks: Peaks, decoder: Decoder) -> tuple[np.ndarray, np.ndarray]:
-    """Each frame's pitch in Hz, and how sure it is that the line sounds."""
-    bins, sureness = peaks.bins[:, 0], peaks.heights[:, 0]
+    """Each frame's pitch in Hz, and its voicing probability."""
+    bins, voicing = peaks.bins[:, 0], peaks.heights[:, 0]
     if decoder == "smooth":
-        chosen = _viterbi(peaks.bins, peaks.heights, _LEAP_COST, _DEAREST_LEAP)[:, None]
-        bins, sureness = (np.take_along_axis(table, chosen, 1)[:, 0] for table in peaks)
+        chosen = _viterbi(peaks.bins, peaks.heights, _TRANSITION_COST, _MAX_TRANSITION_COST)[
+            :, None
+        ]
+        bins, voicing = (np.take_along_axis(table, chosen, 1)[:, 0] for table in peaks)
         # Against a rest alone: a rival pitch is no reason to call the frame silent.
         rest = np.maximum(1 - peaks.heights.sum(axis=1), 1e-6)
-        sureness = scipy.ndimage.median_filter(sureness / (sureness + rest), _VOICING_FRAMES)
+        voicing = scipy.ndimage.median_filter(voicing / (voicing + rest), _VOICING_FRAMES)
     elif decoder == "median":
-        bins, sureness = (scipy.ndimage.median_filter(x, _MEDIAN_FRAMES) for x in (bins, sureness))
-    return bins_to_hz(bins).astype(np.float32), sureness
+        bins, voicing = (scipy.ndimage.median_filter(x, _MEDIAN_FRAMES) for x in (bins, voicing))
+    return bins_to_hz(bins).astype(np.float32), voicing
 
 
 def decode_line(peaks: Peaks, decoder: Decoder, threshold: float) -> np.ndarray:
     """A pitch in Hz for each frame, negative where it is below the threshold."""
-    hz, sureness = follow_line(peaks, decoder)
-    return np.where((sureness >= threshold) & (sureness > 0), hz, -hz)
+    hz, voicing = follow_line(peaks, decoder)
+    return np.where((voicing >= threshold) & (voicing > 0), hz, -hz)
 
 
 def decode_peaks(peaks: Peaks, threshold: float, most: int | None = None) -> Pitches:
@@ -112,7 +114,7 @@ def _find(frames: np.ndarray, lowest: float, most: int, smooth: bool) -> tuple:
 
 
 @numba.njit(cache=True)
-def _viterbi(bins: np.ndarray, heights: np.ndarray, leap_cost: float, dearest: float) -> np.ndarray:
+def _viterbi(bins: np.ndarray, heights: np.ndarray, cost: float, max_cost: float) -> np.ndarray:
     """The rank of each frame's peak on the path that is highest and leaps least."""
     n_frames, width = bins.shape
     came_from = np.zeros((n_frames, width), np.int8)
@@ -122,7 +124,7 @@ def _viterbi(bins: np.ndarray, heights: np.ndarray, leap_cost: float, dearest: f
         for k in range(width):
             best = -np.inf
             for j in range(width):
-                score = before[j] - min(leap_cost * abs(bins[t, k] - bins[t - 1, j]), dearest)
+                score = before[j] - min(cost * abs(bins[t, k] - bins[t - 1, j]), max_cost)
                 if score > best:
                     best, came_from[t, k] = score, j
             scores[k] = best + np.log(heights[t, k] + 1e-6)

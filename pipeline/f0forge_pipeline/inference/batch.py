@@ -11,11 +11,18 @@ from typing import BinaryIO, Literal, get_args
 import numpy as np
 
 from f0forge_pipeline.audio.read import is_media, read_audio
-from f0forge_pipeline.config.schema import suggest
 from f0forge_pipeline.corpus.manifest import id_key
-from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.errors import InputError, suggest
 from f0forge_pipeline.files import replacing, visible_files
 from f0forge_pipeline.grid import N_BINS, SR, frame_count
+from f0forge_pipeline.inference.model import Model
+from f0forge_pipeline.inference.predict import (
+    Decoding,
+    decode_tasks,
+    select_tasks,
+    stream_peaks,
+    voiced_pitches,
+)
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.jams_files import write_jams
 from f0forge_pipeline.labels.midi import write_midi
@@ -23,14 +30,6 @@ from f0forge_pipeline.labels.notes import to_notes
 from f0forge_pipeline.labels.types import Known
 from f0forge_pipeline.names import Task
 from f0forge_pipeline.progress import progress_in_parts
-from f0forge_training.inference.model import Model
-from f0forge_training.inference.predict import (
-    Decoding,
-    decode_tasks,
-    select_tasks,
-    stream_peaks,
-    voiced_pitches,
-)
 
 log = logging.getLogger(__name__)
 

@@ -10,20 +10,14 @@ from typing import TypeVar
 
 import numpy as np
 import onnxruntime
-from pydantic import Field, PositiveInt
 
-from f0forge_pipeline.config.schema import Record, suggest, validate
-from f0forge_pipeline.dataset.shard import GRID
-from f0forge_pipeline.dsp.features import Features, Kind, Reader, array_reader
-from f0forge_pipeline.errors import InputError, check_version
+from f0forge_pipeline.dsp.features import Features, Reader, array_reader
+from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import require_file
-from f0forge_pipeline.names import TASKS, Task
-from f0forge_training.models import MODELS, Decoder, Design
+from f0forge_pipeline.inference.card import CARD_KEY, Card, read_card
 
-VERSION = 2
 FILE = "model.onnx"
-CARD_KEY = "f0forge"
-SHIPPED = Path(__file__).parents[1] / "shipped"
+SHIPPED = Path(__file__).parent / "shipped"
 
 _BLOCK = 512
 _CONTEXTS_PER_BLOCK = 8
@@ -35,51 +29,22 @@ _SMALL_BYTES = 2**20
 T = TypeVar("T")
 
 
-class Card(Record):
-    """``context``, ``stride`` and ``window`` are as in ModelSpec. What is ``seen`` was trained or
-    validated on.
-    """
-
-    version: int = VERSION
-    model: str
-    tasks: tuple[Task, ...]
-    grid: dict[str, float] = GRID
-    features: Kind = "hcqt"
-    harmonics: tuple[float, ...]
-    context: int = Field(ge=0)
-    stride: PositiveInt = 2
-    window: PositiveInt | None = None
-    decoder: Decoder = "bins"
-    thresholds: dict[Task, float] = Field(default_factory=dict)
-    credits: tuple[str, ...] = ()
-    tracks_seen: tuple[str, ...] = ()
-    artists_seen: tuple[str, ...] = ()
-
-
-def card_of(design: Design, **facts: object) -> Card:
-    shape = {"context": design.context, "stride": design.stride, "window": design.spec.window}
-    given = {"features": design.features.kind, "harmonics": design.harmonics}
-    names = {"model": design.model, "tasks": design.tasks, "decoder": design.spec.decoder}
-    return Card.model_validate(shape | given | names | facts)
-
-
 class Model:
     def __init__(self, network: bytes, card: Card | None = None, *, source: object = "") -> None:
         self._session = _session(network, 1, source)
-        if card is None:
-            stored = _stored_card(self._session)
-            check_version(source, "model", stored.get("version"), VERSION)
-            card = validate(Card, stored, source=source)
+        card = card or read_card(_stored_card(self._session), source)
         self.card, self.features = card, Features(card.features, card.harmonics)
         # Whole blocks side by side keep cores busier than threads within one block's operations,
-        # but a large network's block takes hundreds of megabytes, unless it works on coarse cells.
+        # but a large network's block takes hundreds of megabytes, unless it is downsampled.
         cores = _usable_cores()
-        is_coarse = card.model == "sextet" and card.stride == MODELS["sextet"].stride  # no U-Net
-        is_light = len(network) < _SMALL_BYTES * (4 if is_coarse else 1)
+        is_light = len(network) < _SMALL_BYTES * (4 if card.downsampled else 1)
         self._n_workers = min(cores, _MOST_BLOCKS_AT_ONCE) if is_light else 1
         # Long blocks compute less context twice, as far as memory allows.
-        wanted = min(_CONTEXTS_PER_BLOCK * card.context, _MOST_FRAMES_AT_ONCE // self._n_workers)
-        self._block_frames = max(_BLOCK, wanted * is_light // card.stride * card.stride)
+        self._block_frames = _BLOCK
+        if is_light:
+            most = _MOST_FRAMES_AT_ONCE // self._n_workers
+            wanted = min(_CONTEXTS_PER_BLOCK * card.context, most)
+            self._block_frames = max(_BLOCK, wanted // card.stride * card.stride)
         if cores > self._n_workers:
             self._session = _session(network, cores - self._n_workers + 1, source)
 
@@ -159,36 +124,24 @@ def load_model(path: str | os.PathLike[str] | None, tasks: Sequence[str] | None 
     file = model_file(path)
     if not is_published(file):
         return Model(file.read_bytes(), source=file)
-    from f0forge_training.inference import published
+    from f0forge_pipeline.inference import published
 
-    design = published_design(file, tasks)
-    card = card_of(design, thresholds=dict.fromkeys(design.tasks, published.THRESHOLD))
+    card = published.published_card(file, tasks)
     return Model(published.as_onnx(published.read_weights(file)), card, source=file)
 
 
 def model_file(path: str | os.PathLike[str] | None) -> Path:
     """``shipped`` names the model that comes with f0forge, unless there is such a file here."""
-    file = (
-        SHIPPED
-        if path is None or (str(path) == "shipped" and not Path(path).exists())
-        else Path(path)
-    )
-    if file.is_dir() and not (file := file / FILE).exists():
-        raise InputError(f"{file.parent}: holds no {FILE}. Let `f0forge train` finish first.")
+    file = SHIPPED if path is None else Path(path)
+    if str(file) == "shipped" and not file.exists():
+        file = SHIPPED
+    if file.is_dir():
+        file = file / FILE
+        if not file.exists():
+            raise InputError(f"{file.parent}: holds no {FILE}. Let `f0forge train` finish first.")
     require_file(file)
     return file
 
 
 def is_published(file: Path) -> bool:
     return file.suffix.lower() in (".h5", ".hdf5")
-
-
-def published_design(file: Path, tasks: Sequence[str] | None) -> Design:
-    named = set(tasks or (task for task in TASKS if file.stem.lower().startswith(task)))
-    if len(named) != 1:
-        raise InputError(f"{file}: such weights serve one task. Name it, as with `--task melody`.")
-    if (task := named.pop()) not in TASKS:
-        raise InputError(f"There is no task {task!r}. {suggest(task, TASKS)}")
-    features = MODELS["deep-salience"].features
-    assert features
-    return Design(model="deep-salience", tasks=(task,), harmonics=features.harmonics)

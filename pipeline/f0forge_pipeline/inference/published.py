@@ -1,17 +1,39 @@
 """The Deep Salience authors' Keras 2 weight files, read without TensorFlow."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.errors import InputError, suggest
+from f0forge_pipeline.inference.card import Card
+from f0forge_pipeline.names import TASKS
 
 THRESHOLD = 0.3
 
+_HARMONICS = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0)
+_CONTEXT = 8
 _N_WEIGHTS = 406_921
 _PER_STAGE = 6  # a batch norm's four arrays, then a convolution's two
 _EPSILON = 1e-3
+
+
+def published_card(file: Path, tasks: Sequence[str] | None) -> Card:
+    """The weights do not say which task they serve, so ``tasks``, or else the file's name, must."""
+    named = set(tasks or (task for task in TASKS if file.stem.lower().startswith(task)))
+    if len(named) != 1:
+        raise InputError(f"{file}: such weights serve one task. Name it, as with `--task melody`.")
+    task = named.pop()
+    if task not in TASKS:
+        raise InputError(f"There is no task {task!r}. {suggest(task, TASKS)}")
+    return Card(
+        model="deep-salience",
+        tasks=(task,),
+        harmonics=_HARMONICS,
+        context=_CONTEXT,
+        thresholds={task: THRESHOLD},
+    )
 
 
 def read_weights(path: Path) -> list[np.ndarray]:

@@ -1,0 +1,1 @@
+"""The instrument taxonomy, and the names that people give to its instruments."""
