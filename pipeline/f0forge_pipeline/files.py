@@ -4,6 +4,7 @@ import codecs
 import csv
 import json
 import os
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +24,11 @@ _MARKS = (
 
 def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "f0forge"
+
+
+def id_key(name: str) -> str:
+    """Equal for ids that some file system would take for one name."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def require_file(path: Path, *, most_bytes: int | None = None) -> None:

@@ -128,7 +128,7 @@ def test_the_four_mixes_follow_the_papers_rules(small):
 def test_each_mix_has_a_valid_jams_file_with_its_provenance(small, mix):
     document = jams.load(str(small / "build/mixes/Band01_Song" / f"{mix}.jams"), validate=True)
     facts = document.sandbox.f0forge
-    assert (facts["version"], facts["mix"], facts["seed"]) == (1, mix, 0)
+    assert (facts["version"], facts["mix"], facts["seed"]) == (2, mix, 0)
     assert {each.sandbox.task for each in document.annotations} == {*TASKS} - {*facts["missing"]}
     assert all(stem["gain"] > 0 for stem in facts["stems"])
     replaced = {stem["id"] for stem in facts["stems"] if stem["replacement"]}

@@ -18,7 +18,7 @@ from pydantic import (
 from f0forge_pipeline import limits
 from f0forge_pipeline.config.schema import Record, read_yaml, validate
 from f0forge_pipeline.errors import InputError, check_written_version
-from f0forge_pipeline.files import write_text
+from f0forge_pipeline.files import id_key, write_text
 from f0forge_pipeline.instruments.naming import instrument_name
 from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS, Family, Instrument, Kind
 from f0forge_pipeline.labels.source import File, LabelFile
@@ -48,11 +48,6 @@ def _one_or_many(value: Any) -> Any:
 
 Id = Annotated[str, AfterValidator(_safe_id)]
 InstrumentName = Annotated[str, AfterValidator(instrument_name)]
-
-
-def id_key(name: str) -> str:
-    """Equal for ids that some file system would take for one name."""
-    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _require_distinct(what: str, ids: Iterable[str]) -> None:

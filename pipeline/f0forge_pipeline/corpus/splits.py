@@ -7,8 +7,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from f0forge_pipeline.config.params import SplitParams
-from f0forge_pipeline.corpus.manifest import Manifest, Track, id_key
+from f0forge_pipeline.corpus.manifest import Manifest, Track
 from f0forge_pipeline.errors import InputError, suggest
+from f0forge_pipeline.files import id_key
 from f0forge_pipeline.names import Split
 
 log = logging.getLogger(__name__)

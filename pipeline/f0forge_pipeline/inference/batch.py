@@ -11,9 +11,8 @@ from typing import BinaryIO, Literal, get_args
 import numpy as np
 
 from f0forge_pipeline.audio.read import is_media, read_audio
-from f0forge_pipeline.corpus.manifest import id_key
 from f0forge_pipeline.errors import InputError, suggest
-from f0forge_pipeline.files import replacing, visible_files
+from f0forge_pipeline.files import id_key, replacing, visible_files
 from f0forge_pipeline.grid import N_BINS, SR, frame_count
 from f0forge_pipeline.inference.model import Model
 from f0forge_pipeline.inference.predict import (

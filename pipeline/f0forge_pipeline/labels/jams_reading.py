@@ -64,16 +64,11 @@ def read_jams(path: Path, task: Task | None) -> Frames | list[Note]:
 
 def unknown_regions(annotation: dict) -> list[Unknown]:
     """Those of an annotation that f0forge wrote."""
-    return [
-        Unknown(
-            float(row["start"]),
-            float(row["end"]),
-            float(row["low"]),
-            float(row["high"]),
-            str(row["reason"]),
-        )
-        for row in (annotation.get("sandbox") or {}).get("unknown", ())
-    ]
+    regions = []
+    for row in (annotation.get("sandbox") or {}).get("unknown", ()):
+        start, end, low, high = (float(row[key]) for key in ("start", "end", "low", "high"))
+        regions.append(Unknown(start, end, low, high, str(row["reason"])))
+    return regions
 
 
 def _sandbox_notes(annotation: dict) -> list[Note]:

@@ -39,6 +39,7 @@ class LabelFile(Record):
     and ``start`` seconds are added to them. ``part`` picks one pitch column, counted from 1, or
     one solo of a database. ``unknown`` lists the regions of the audio that the file says nothing
     about, each as a start and an end in seconds, and perhaps a lowest and a highest pitch in Hz.
+    A stem's file that is ``melody_only`` may leave out whatever else the stem plays.
     """
 
     file: File
@@ -49,6 +50,7 @@ class LabelFile(Record):
     start: float = Field(0, ge=-1e5, le=1e5)
     part: PositiveInt | None = None
     transpose: float = Field(0, ge=-48, le=48)
+    melody_only: bool = False
     unknown: tuple[Annotated[tuple[float, ...], AfterValidator(_region)], ...] = ()
 
     @model_validator(mode="before")

@@ -22,9 +22,9 @@ from f0forge_pipeline.corpus.importers import (
     slakh,
 )
 from f0forge_pipeline.corpus.importers.tree import Entry, Tree
-from f0forge_pipeline.corpus.manifest import Manifest, id_key
+from f0forge_pipeline.corpus.manifest import Manifest
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.files import visible_files
+from f0forge_pipeline.files import id_key, visible_files
 
 log = logging.getLogger(__name__)
 
