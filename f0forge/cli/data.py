@@ -32,11 +32,22 @@ def import_(
     split: Annotated[
         Literal["paper"] | None, typer.Option(help="Fix the paper's split of MedleyDB.")
     ] = None,
+    instrument: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Each file is a solo take of this, such as 'flute'."),
+    ] = None,
 ) -> None:
     """Recognise a corpus and write its manifest."""
     from f0forge_pipeline.corpus.importing import write_imported
 
-    write_imported(path, out, validate=validate or [], test=test or [], paper_split=bool(split))
+    write_imported(
+        path,
+        out,
+        validate=validate or [],
+        test=test or [],
+        paper_split=bool(split),
+        instrument=instrument,
+    )
 
 
 def build(

@@ -18,13 +18,20 @@ log = logging.getLogger(__name__)
 
 
 def write_imported(
-    path: Path, out: Path, *, validate: Sequence[str], test: Sequence[str], paper_split: bool
+    path: Path,
+    out: Path,
+    *,
+    validate: Sequence[str],
+    test: Sequence[str],
+    paper_split: bool,
+    instrument: str | None = None,
 ) -> None:
     if out.suffix.lower() not in YAML_SUFFIXES:
         raise InputError(f"{out}: give the manifest a name that ends in .yaml.")
     if paper_split and (validate or test):
         raise InputError("Give --split paper, or --validate and --test, but not both.")
-    manifest, root = import_corpus(path), path if path.is_dir() else path.parent
+    manifest = import_corpus(path, instrument=instrument)
+    root = path if path.is_dir() else path.parent
     if paper_split:
         manifest = with_paper_split(manifest)
     if validate or test:

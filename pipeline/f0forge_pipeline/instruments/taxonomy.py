@@ -82,6 +82,8 @@ _OTHER_POLYPHONIC = """
     tack piano, timpani, trombone section, trumpet section, ukulele, vibraphone, viola section,
     violin section, xylophone, yangqin, zhongruan, pitched percussion, wind section"""
 
+BASSES = ("electric bass", "double bass", "synth bass")
+
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]

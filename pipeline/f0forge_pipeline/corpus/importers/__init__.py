@@ -20,11 +20,13 @@ from f0forge_pipeline.corpus.importers import (
     musdb,
     note_sets,
     slakh,
+    takes,
 )
 from f0forge_pipeline.corpus.importers.tree import Entry, Tree
 from f0forge_pipeline.corpus.manifest import Manifest
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import id_key, visible_files
+from f0forge_pipeline.instruments.naming import instrument_name
 
 log = logging.getLogger(__name__)
 
@@ -81,20 +83,35 @@ CORPORA = (
 )
 
 
-def import_corpus(path: Path) -> Manifest:
+def import_corpus(path: Path, *, instrument: str | None = None) -> Manifest:
+    """With an ``instrument``, every file is a solo take of it, whatever the layout."""
     tree = _tree(path)
+    if instrument is None:
+        tracks, head = _recognised(path, tree)
+    else:
+        tracks, head = list(takes.tracks(tree, _stated(instrument))), {"name": tree.root.name}
+    return validate(Manifest, {**head, "tracks": _with_distinct_ids(tracks)}, source=path)
+
+
+def _stated(instrument: str) -> str:
+    try:
+        return instrument_name(instrument)
+    except ValueError as error:
+        raise InputError(f"--instrument: {error}") from None
+
+
+def _recognised(path: Path, tree: Tree) -> tuple[list[Entry], dict[str, str]]:
+    """The tracks, and the manifest's name and credit."""
     found = {corpus: tracks for corpus in CORPORA if (tracks := _tracks(corpus, tree))}
     if len(found) > 1:
         names = ", ".join(corpus.name for corpus in found)
         raise InputError(f"{path}: holds several corpora ({names}). Import each from its folder.")
-    if found:
-        ((corpus, tracks),) = found.items()
-        head = {"name": corpus.name, "credit": f"{corpus.name}: {corpus.credit}"}
-        if corpus.guess:
-            log.info("Guessed: %s", corpus.guess)
-    else:
-        tracks, head = list(folder.tracks(tree)), {"name": tree.root.name}
-    return validate(Manifest, {**head, "tracks": _with_distinct_ids(tracks)}, source=path)
+    if not found:
+        return list(folder.tracks(tree)), {"name": tree.root.name}
+    ((corpus, tracks),) = found.items()
+    if corpus.guess:
+        log.info("Guessed: %s", corpus.guess)
+    return tracks, {"name": corpus.name, "credit": f"{corpus.name}: {corpus.credit}"}
 
 
 def _tree(path: Path) -> Tree:

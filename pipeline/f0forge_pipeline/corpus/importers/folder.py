@@ -7,18 +7,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from f0forge_pipeline.corpus.importers import recordings
+from f0forge_pipeline.corpus.importers import recordings, takes
 from f0forge_pipeline.corpus.importers.microphones import group_microphones
 from f0forge_pipeline.corpus.importers.tree import Entry, Tree
 from f0forge_pipeline.instruments.naming import guess_instruments, words
-from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
+from f0forge_pipeline.instruments.taxonomy import BASSES, INSTRUMENTS
 
 log = logging.getLogger(__name__)
 
 _MIX_WORDS = {"mix", "mixture", "mixdown", "master", "mastered", "fullmix", "premaster"}
 _NOT_MUSIC = {"click", "metronome", "talkback"}
 _SECOND_VOICE = {"double", "dbl", "dub", "dt", "adlib", "adlibs", "lib", "libs"}
-_BASSES = {"electric bass", "double bass", "synth bass"}
 _STEM_FOLDERS = {"stems", "audio files", "tracks", "multitracks"}
 
 
@@ -59,6 +58,7 @@ def _song(
     parts = {file: name for file, name in names.items() if file not in (*mixes, *unmusical)}
     stems = [_stem(files, names, labels) for files in group_microphones(parts)]
     guess_roles(stems)
+    takes.warn_if_unrelated(folder, stems)
     # Artist/Title, "Artist - Title" or Artist_Title.
     place = folder.relative_to(root).parts or (root.name,)
     artist = place[0] if len(place) > 1 else place[0].split(" - " if " - " in place[0] else "_")[0]
@@ -109,7 +109,7 @@ def guess_roles(stems: list[Entry]) -> None:
     for stem in stems:
         instruments = [INSTRUMENTS[name] for name in stem["instrument"]]
         is_voice = any(each.task == "vocal" and each.kind == "monophonic" for each in instruments)
-        if _BASSES.intersection(stem["instrument"]):
+        if set(BASSES).intersection(stem["instrument"]):
             stem["role"] = "bass"
         elif is_voice and not _SECOND_VOICE & set(words(stem["id"])):
             stem["role"] = "melody"
