@@ -1,4 +1,5 @@
 # Outputs persist between runs, so each stage redoes only the tracks that changed.
+# They are all cached, so `dvc pull` brings a whole build to another machine.
 stages:
   demo:
     desc: Compose and render the demo corpus, unless the project has manifests of its own
@@ -6,7 +7,7 @@ stages:
     deps: [data_manifests]
     params: [manifests, demo]
     outs:
-      - demo: {cache: false}
+      - demo
 
   generate:
     desc: Compose and render music with exact labels, if generate.minutes is above 0
@@ -14,7 +15,7 @@ stages:
     deps: [sound_fonts, chord_voicings]
     params: [generate, synthesize.bank, transcribe.voicings]
     outs:
-      - build/generated: &work {cache: false, persist: true}
+      - build/generated: &kept {persist: true}
 
   recombine:
     desc: Mix training stems across songs and with composed parts, if recombine.minutes is above 0
@@ -22,7 +23,7 @@ stages:
     always_changed: true # as catalog is, and for its reason
     deps: [demo]
     outs:
-      - build/recombined: *work
+      - build/recombined: *kept
 
   catalog:
     desc: List the tracks, draw the splits, and note the content of every input and of the code
@@ -31,80 +32,106 @@ stages:
     always_changed: true
     deps: [demo, build/generated, build/recombined]
     outs:
-      - build/catalog.json: *work
+      - build/catalog.json: *kept
 
   fonts:
     desc: Measure the presets of the sound-font bank
     cmd: f0forge stage fonts
     deps: [build/catalog.json]
     outs:
-      - build/work/fonts: *work
+      - build/work/fonts: *kept
 
+  # The stages of one track.
   weights:
-    desc: Fit the gain of each stem in the mix
+    desc: Fits the gain of each stem in the original mix
     cmd: f0forge stage weights
-    deps: [build/catalog.json]
+    deps:
+      - build/catalog.json
+      - build/work/fonts
     params: [recipe, weights]
     outs:
-      - build/work/weights: *work
+      - build/work/weights: *kept
 
   annotate:
-    desc: Label the monophonic stems
+    desc: Labels the stems that keep their own audio, from the corpus's labels, or else by pYIN
     cmd: f0forge stage annotate
-    deps: [build/catalog.json]
+    deps:
+      - build/catalog.json
+      - build/work/fonts
     params: [recipe, annotate]
     outs:
-      - build/work/annotate: *work
+      - build/work/annotate: *kept
 
   transcribe:
-    desc: Transcribe keyboards and guitars
+    desc: Transcribes keyboards and guitars to MIDI, for resynthesis
     cmd: f0forge stage transcribe
-    deps: [build/catalog.json]
+    deps:
+      - build/catalog.json
+      - build/work/fonts
     params: [recipe, seed, transcribe]
     outs:
-      - build/work/transcribe: *work
+      - build/work/transcribe: *kept
 
   synthesize:
-    desc: Play the transcriptions on the nearest presets
+    desc: Makes the audio that stands in for a stem in remixes, with labels that are exact
     cmd: f0forge stage synthesize
-    deps: [build/catalog.json, build/work/annotate, build/work/transcribe, build/work/fonts]
+    deps:
+      - build/catalog.json
+      - build/work/fonts
+      - build/work/annotate
+      - build/work/transcribe
     params: [recipe, synthesize]
     outs:
-      - build/work/synthesize: *work
+      - build/work/synthesize: *kept
 
   audit:
-    desc: Score each stem's labels against its audio, and against its reference if it has one
+    desc: Scores each stem's labels against its audio, and looks for bleed
     cmd: f0forge stage audit
-    deps: [build/catalog.json, build/work/weights, build/work/annotate, build/work/synthesize]
+    deps:
+      - build/catalog.json
+      - build/work/fonts
+      - build/work/weights
+      - build/work/annotate
+      - build/work/synthesize
     params: [audit]
     outs:
-      - build/work/audit: *work
+      - build/work/audit: *kept
 
   remix:
-    desc: Write each mix's audio and JAMS file
+    desc: Writes a track's mixes, each as audio, a JAMS file, and the same labels as arrays
     cmd: f0forge stage remix
-    deps: [build/catalog.json, build/work/weights, build/work/annotate, build/work/synthesize, build/work/audit]
+    deps:
+      - build/catalog.json
+      - build/work/fonts
+      - build/work/weights
+      - build/work/annotate
+      - build/work/synthesize
+      - build/work/audit
     params: [recipe, seed, audit]
     outs:
-      - build/mixes: &product {persist: true}
+      - build/mixes: *kept
 
   shards:
-    desc: Write features and targets; fail here if any track is broken
+    desc: Turns a track's mixes into the features and targets that models train on
     cmd: f0forge stage shards
-    deps: [build/catalog.json, build/mixes]
+    deps:
+      - build/catalog.json
+      - build/work/fonts
+      - build/mixes
     params: [recipe, shards]
     outs:
-      - build/shards: *product
-      - build/summary.json: *work
+      - build/shards: *kept
+      - build/summary.json: *kept
     metrics:
-      - build/metrics.json: *work
+      - build/metrics.json: {cache: false, persist: true}
 
+  # The stages that use the dataset.
   report:
     desc: Draw the pages to see and hear the labels in
     cmd: f0forge inspect build --out report --params params.yaml
     deps: [build/catalog.json, build/mixes, build/summary.json]
     outs:
-      - report: *work
+      - report: *kept
 
   train:
     desc: Train, or resume; a run with other settings or data is set aside
@@ -112,9 +139,9 @@ stages:
     deps: [build/shards]
     params: [train]
     outs:
-      - runs/model/model.onnx: *product
-      - runs/model/model.keras: *product
-      - runs/model/live: *work
+      - runs/model/model.onnx: *kept
+      - runs/model/model.keras: *kept
+      - runs/model/live: *kept
 
   evaluate:
     desc: Score the test split; add the manifests of other test sets after "build"

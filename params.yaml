@@ -58,9 +58,10 @@ audit:
     chords: 0.4
     bleed: 0.002
 
-shards:
+shards: # they hold the features of the model under `train`
   backend: fast # or librosa, the slow reference
-  harmonics: [1, 2, 3, 4, 5]
+  harmonics: # those of an HCQT to store, whatever the model under `train` reads, as [1, 2, 3]
+  features: [] # other features to store as well, as [spectra, cqt-1]
 
 contours: # for `f0forge contours --params params.yaml`
   tracker: {harmonics: 5, gain: 0.002, least_amplitude: 0.002, most_error: 8, least_seconds: 0.06}

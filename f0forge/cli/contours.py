@@ -40,14 +40,14 @@ def contours(
     from f0forge_pipeline.contours.seeds import detect_seeds, seeds_of
     from f0forge_pipeline.contours.tracking import merge_duplicates, track_seeds
     from f0forge_pipeline.grid import AUDIO_SR, frame_count
-    from f0forge_pipeline.labels.read import read_labels
+    from f0forge_pipeline.labels.read import read_known
 
     if seeds and model:
         raise InputError("Give --seeds or --model, not both.")
     check_output(out, [audio, seeds, reference])
     y = read_audio(audio)
     given, wanted = (
-        f and read_labels(f, frame_count(len(y)), task=task) for f in (seeds, reference)
+        f and read_known(f, frame_count(len(y)), task=task).pitches for f in (seeds, reference)
     )
     if model:
         from f0forge_pipeline.inference.predict import predict, voiced_pitches

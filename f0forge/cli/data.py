@@ -1,12 +1,15 @@
 """The commands that make data."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from f0forge.cli.options import ParamsFile, RecipeName, Workers, project_params
+from f0forge_pipeline.stages import PROJECT_STAGES
 
+_StageName = StrEnum("_StageName", PROJECT_STAGES)  # type: ignore[misc]
 _HeldOut = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME", help="A track or artist for this split; the unnamed ones train."),
@@ -100,26 +103,13 @@ def annotate(
 ) -> None:
     """Label one stem."""
     settings = project_params(params, recipe=recipe)
-    from f0forge_pipeline.transcription.single_stem import annotate_file
+    from f0forge_pipeline.labelling.single_stem import annotate_file
 
     annotate_file(stem, instrument, out, settings)
 
 
 def stage(
-    name: Literal[
-        "demo",
-        "generate",
-        "recombine",
-        "catalog",
-        "fonts",
-        "weights",
-        "annotate",
-        "transcribe",
-        "synthesize",
-        "audit",
-        "remix",
-        "shards",
-    ],
+    name: _StageName,
     out: Annotated[Path, typer.Option(metavar="DIR")] = Path("build"),
     params: ParamsFile = Path("params.yaml"),
 ) -> None:
@@ -127,4 +117,4 @@ def stage(
     settings = project_params(params)
     from f0forge_pipeline.project import run_stage
 
-    run_stage(name, out, settings)
+    run_stage(str(name), out, settings)

@@ -9,7 +9,7 @@ from f0forge.cli.options import ModelPath, ParamsFile, TaskNames, project_params
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.names import Split, Task
 
-_REACH = 25
+_DEFAULT_REFINE_BINS = 25
 _Threshold = Annotated[float | None, typer.Option(help="In place of the model's own, 0 to 1.")]
 _Polyphony = Annotated[int | None, typer.Option(metavar="N", help="The most pitches in a frame.")]
 _Refine = Annotated[
@@ -60,11 +60,13 @@ def train(
         "precision": precision,
     }
     stated |= {"width": width, "unet": unet, "extended": extended, "start": start}
-    settings = project_params(params, train=stated).train
+    settings = project_params(params, train=stated)
     from f0forge_pipeline.dataset.reader import Dataset
     from f0forge_training.train import train as train_model
 
-    if not train_model(Dataset(dataset), out, settings, restart=restart):
+    if not train_model(
+        Dataset(dataset), out, settings.train, restart=restart, cluster=settings.cluster
+    ):
         stop_for_sigterm(out)
 
 
@@ -99,10 +101,8 @@ def evaluate(
     from f0forge_training.evaluation.sweep import describe, mean_curves, write_sweep
     from f0forge_training.evaluation.thresholds import CANDIDATES
 
-    decoding, loaded = (
-        Decoding(threshold, max_polyphony, refine_bins or refine * _REACH),
-        load_model(model, task),
-    )
+    decoding = Decoding(threshold, max_polyphony, _refine_bins(refine, refine_bins))
+    loaded = load_model(model, task)
     rows, failures = score_recordings(
         loaded,
         gather_recordings(sources, split),
@@ -115,7 +115,8 @@ def evaluate(
     if out and rows:
         write_report(out, rows)
     if sweep and rows:
-        typer.echo(describe(curves := mean_curves(rows)))
+        curves = mean_curves(rows)
+        typer.echo(describe(curves))
         if out:
             write_sweep(out, curves, loaded.card.thresholds)
     if failures or not rows:
@@ -145,9 +146,10 @@ def predict(
     from f0forge_pipeline.inference.model import load_model
     from f0forge_pipeline.inference.predict import Decoding
 
-    decoding, tasks = (
-        Decoding(threshold, max_polyphony, refine_bins or refine * _REACH),
-        cast(list[Task], task),
-    )
-    loaded = load_model(model, task)
+    decoding = Decoding(threshold, max_polyphony, _refine_bins(refine, refine_bins))
+    loaded, tasks = load_model(model, task), cast(list[Task], task)
     predict_files(audio, out, loaded, tasks=tasks, forms=form or ["csv"], decoding=decoding)
+
+
+def _refine_bins(refine: bool, stated: int | None) -> int:
+    return stated or (_DEFAULT_REFINE_BINS if refine else 0)

@@ -13,6 +13,10 @@ _PIPELINE, _TRAINING = "f0forge_pipeline", "f0forge_training"
 ALIASES = {
     f"{_PIPELINE}.corpus.instruments": f"{_PIPELINE}.instruments.taxonomy",
     f"{_PIPELINE}.corpus.naming": f"{_PIPELINE}.instruments.naming",
+    f"{_PIPELINE}.dataset.feature_store": f"{_PIPELINE}.dataset.features",
+    f"{_PIPELINE}.dataset.features:FeatureStore": f"{_PIPELINE}.dataset.features:FeatureArrays",
+    f"{_PIPELINE}.demo.compose": f"{_PIPELINE}.demo.corpus",
+    f"{_PIPELINE}.transcription.single_stem": f"{_PIPELINE}.labelling.single_stem",
     f"{_PIPELINE}.labels.rules": f"{_PIPELINE}.corpus.label_rules",
     **{
         f"{_PIPELINE}.labels.jams_files:{name}": f"{_PIPELINE}.labels.jams_reading:{name}"

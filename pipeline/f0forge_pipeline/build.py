@@ -3,49 +3,41 @@
 import logging
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
 from f0forge_pipeline.config.params import BuildParams
 from f0forge_pipeline.corpus.manifest import Track, find_manifests
 from f0forge_pipeline.corpus.stems import stems_to_replace
-from f0forge_pipeline.dataset.index import withdraw_index, write_index
+from f0forge_pipeline.dataset.features import FEATURES_STAGE, remove_features, write_features
+from f0forge_pipeline.dataset.index import stored_features, withdraw_index, write_index
+from f0forge_pipeline.dsp.features import Features
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import write_json
 from f0forge_pipeline.runner.cluster import Cluster
+from f0forge_pipeline.runner.digests import model_digests
 from f0forge_pipeline.runner.fingerprint import file_digest
 from f0forge_pipeline.runner.results import Workspace
-from f0forge_pipeline.runner.run import Outcome, Route, code_digests, run_routes
+from f0forge_pipeline.runner.run import Outcome, Route, code_digests, count_work, run_routes
 from f0forge_pipeline.runner.stage import Job, stage_folder
-from f0forge_pipeline.stages import (
-    annotate,
-    audit,
-    fonts,
-    remix,
-    shards,
-    summary,
-    synthesize,
-    transcribe,
-    weights,
-)
+from f0forge_pipeline.stages import TRACK_STAGES, fonts, summary
 from f0forge_pipeline.stages.catalog import Catalog, make_catalog
 
 log = logging.getLogger(__name__)
 
-STAGES = tuple(
-    module.STAGE for module in (weights, annotate, transcribe, synthesize, audit, remix, shards)
-)
-STAGE_NAMES = tuple(stage.name for stage in STAGES)
+STAGE_NAMES = TRACK_STAGES
+STAGES = tuple(import_module(f"f0forge_pipeline.stages.{name}").STAGE for name in STAGE_NAMES)
 
 
 class Build:
     """One run's hold on an output folder and a cluster."""
 
     def __init__(self, params: BuildParams, workspace: Workspace, cluster: Cluster) -> None:
-        self._params, self._workspace, self._cluster = params, workspace, cluster
+        self._params, self._workspace, self._cluster = params.for_build(), workspace, cluster
         self._root = workspace.root
 
     def catalog(self, manifests: Sequence[Path]) -> Catalog:
-        code = code_digests(STAGES) | {fonts.NAME: fonts.code()}
+        code = code_digests([*STAGES, FEATURES_STAGE]) | {fonts.NAME: fonts.code()}
         return make_catalog(
             find_manifests(manifests), self._params, code, self._workspace, self._cluster
         )
@@ -66,19 +58,24 @@ class Build:
         Raises InputError if a track is broken, once the others are in the dataset.
         """
         self.survey_fonts(catalog)
+        shards, settings = stage_folder(self._root, "shards"), self._params.shards
+        for name in set(stored_features(shards)) - set(settings.features):
+            remove_features(name, shards, self._workspace)
         # If this run is cut short, the old index must not describe the new shards.
-        withdraw_index(stage_folder(self._root, "shards"))
+        withdraw_index(shards)
         outcomes = self._run(catalog, STAGE_NAMES, title="build")
+        self._add_features(outcomes)
         built = [track for track in catalog.tracks if not outcomes[track.id].failure]
         # A broken track's products are stale; those of one that is merely out of reach may not be.
         kept = {track.id for track in (*built, *filter(catalog.is_out_of_reach, catalog.tracks))}
         for product in ("remix", "shards"):
             self._workspace.prune(stage_folder(self._root, product), kept)
         index = write_index(
-            stage_folder(self._root, "shards"),
+            shards,
             built,
             {track.id: outcomes[track.id].stamps["shards"].digest for track in built},
-            harmonics=self._params.shards.harmonics,
+            harmonics=settings.harmonics,
+            features=settings.features,
             credits=catalog.credits,
         )
         failures = {name: each.failure for name, each in sorted(outcomes.items()) if each.failure}
@@ -95,6 +92,13 @@ class Build:
         counts = "{train} train, {validate} validate, {test} test".format(**metrics["tracks"])
         log.info("The dataset is in %s. Tracks: %s.", self._root, counts)
 
+    def _add_features(self, outcomes: dict[str, Outcome]) -> None:
+        shards = stage_folder(self._root, "shards")
+        for features in map(Features.named, self._params.shards.features):
+            built = [track for track, outcome in outcomes.items() if not outcome.failure]
+            for track, outcome in write_features(features, shards, built, self._cluster).items():
+                outcomes[track].failure = outcome.failure
+
     def _job(self, catalog: Catalog, track: Track) -> Job:
         return Job(track, self._params, self._root, fonts.survey_files(catalog.fonts, self._root))
 
@@ -104,6 +108,7 @@ class Build:
             file: catalog.digests[file] for file in (*surveys, self._params.transcribe.voicings)
         }
         shared |= {file: file_digest(file) if file.exists() else "" for file in surveys.values()}
+        shared |= model_digests(self._params.labellers)
         code = code_digests(STAGES)
         routes = []
         for track in catalog.tracks:
@@ -111,7 +116,9 @@ class Build:
             routes.append(Route(self._job(catalog, track), shared | own, STAGES, selected, code))
         for name in selected:
             self._workspace.prune(stage_folder(self._root, name), {t.id for t in catalog.tracks})
-        return run_routes(routes, self._cluster, title=title)
+        outcomes = run_routes(routes, self._cluster, title=title)
+        log.info("%s: %d processed, %d unchanged.", title, *count_work(outcomes.values()))
+        return outcomes
 
 
 @contextmanager

@@ -144,7 +144,7 @@ def test_the_demos_labels_are_close_to_the_exact_ones(small):
 
 def test_shards_are_few_and_small(small):
     files = [file for file in (small / "build/shards/Band01_Song").rglob("*") if file.is_file()]
-    assert len(files) <= 10
+    assert len(files) <= 24
     assert sum(file.stat().st_size for file in files) < 4 * (5 * 360 * 603 * 4) / 4
 
 

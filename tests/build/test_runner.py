@@ -66,12 +66,15 @@ def test_a_parameter_rebuilds_its_own_stage(project):
     assert build(project, "--params", "p.yaml") == {"shards/a", "shards/b"}
 
 
-def test_a_change_of_code_rebuilds_the_stages_that_use_it(project, tmp_path):
+def test_a_change_of_code_but_not_of_a_comment_rebuilds_the_stages_that_use_it(project, tmp_path):
     package = shutil.copytree(
         REPO / "pipeline/f0forge_pipeline", tmp_path / "code/f0forge_pipeline"
     )
     for name in ("chord_voicings", "sound_fonts"):
         shutil.copytree(REPO / name, package / "template" / name)
+    with (package / "dsp/salience.py").open("a") as module:
+        module.write('"""A remark."""  # and a comment\n')
+    assert build(project, env={"PYTHONPATH": str(package.parent)}) == set()
     with (package / "dsp/salience.py").open("a") as module:
         module.write("FULL = 255\n")
     assert build(project, env={"PYTHONPATH": str(package.parent)}) == {"shards/a", "shards/b"}

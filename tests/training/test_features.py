@@ -62,6 +62,7 @@ def test_other_features_are_made_once_from_the_mixes(small, tmp_path):
     (tmp_path / "mixes").symlink_to(small / "build/mixes")
     dataset.with_features(SPECTRA)
     (tmp_path / "mixes").unlink()
+    assert {entry.name for entry in tmp_path.glob("[!.]*")} == {"shards"}
     patch = next(dataset.with_features(SPECTRA).patches(frames=30, balance="time"))
     y = read_audio(small / "build/mixes" / patch.track / "orig.flac", sr=22050)
     assert patch.features == pytest.approx(

@@ -1,14 +1,16 @@
 """The parameters of training. Those left out take the model's own defaults."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from f0forge_pipeline.config.params import BuildParams, Harmonics
 from f0forge_pipeline.config.schema import Record
 from f0forge_pipeline.dataset.sampling import Balance
-from f0forge_pipeline.errors import suggest
+from f0forge_pipeline.dsp.features import Features
+from f0forge_pipeline.errors import InputError, suggest
+from f0forge_pipeline.inference.model import load_model
 from f0forge_pipeline.names import Mix, Task
 from f0forge_training.models import MODELS
 
@@ -58,3 +60,25 @@ class ProjectParams(BuildParams):
     """All of params.yaml."""
 
     train: TrainParams = TrainParams()
+
+    def for_build(self) -> Self:
+        """The shards hold what the model to train reads, and else only what ``shards`` states."""
+        shards, wanted = self.shards, self._model_features()
+        if wanted is None or wanted == Features("hcqt", shards.harmonics):
+            return self
+        harmonics = shards.harmonics if "harmonics" in shards.model_fields_set else ()
+        features = tuple(dict.fromkeys([wanted.name, *shards.features]))
+        shards = shards.model_copy(update={"harmonics": harmonics, "features": features})
+        return self.model_copy(update={"shards": shards})
+
+    def _model_features(self) -> Features | None:
+        """None if the shards' own HCQT will do, or if the run to start from is still to come."""
+        if self.train.start:
+            try:
+                return load_model(self.train.start, self.train.tasks).features
+            except InputError:  # training will name the cause
+                return None
+        features = MODELS[self.train.model].features
+        if self.train.harmonics and (features is None or features.kind == "hcqt"):
+            return Features("hcqt", self.train.harmonics)
+        return features

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.dataset.sampling import Balance
+from f0forge_pipeline.dsp.hcqt import HARMONICS
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.names import MIXES, TASKS, Mix, Split, Task
 from f0forge_pipeline.runner.fingerprint import fingerprint
@@ -64,7 +65,7 @@ def make_plan(dataset: Dataset, params: TrainParams, origin: Origin | None = Non
     for split in ("train", "validate"):
         _require_labels(dataset, split, tasks)
     examples = dataset.with_repeats(params.repeats or {}).examples("train")
-    unseen = [task for task in tasks if all(e.labels[task] != "present" for e in examples)]
+    unseen = [task for task in tasks if all(e.state(task) != "present" for e in examples)]
     if unseen and ((params.tasks and not origin) or len(unseen) == len(tasks)):
         raise InputError(
             f"{dataset.path}: no training track has pitches for {', '.join(unseen)}. Add such "
@@ -93,7 +94,8 @@ def _design(dataset: Dataset, params: TrainParams) -> Design:
         raise InputError(f"{params.model} can only learn {', '.join(spec.possible_tasks)}.")
     if params.harmonics and spec.features and spec.features.kind != "hcqt":
         raise InputError(f"{params.model} does not read an HCQT, so `harmonics` does not apply.")
-    harmonics = params.harmonics or (spec.features or dataset).harmonics
+    own = spec.features.harmonics if spec.features else dataset.harmonics or HARMONICS
+    harmonics = params.harmonics or own
     if params.unet and spec.window and spec.window % 8:
         raise InputError(f"A U-Net does not fit in front of {params.model}.")
     sizes = params.model_dump(include={"width", "unet", "extended"})
@@ -130,7 +132,7 @@ def _require_labels(dataset: Dataset, split: Split, tasks: tuple[Task, ...]) -> 
             "import again with `--validate TRACK --test TRACK`. Then build again; no audio is "
             "processed twice."
         )
-    if all(example.labels[task] == "missing" for example in examples for task in tasks):
+    if not any(example.knows_any(tasks) for example in examples):
         raise InputError(
             f"{dataset.path}: the {split} split has no labels for {', '.join(tasks)}. Put other "
             "tracks in it, or choose other tasks."

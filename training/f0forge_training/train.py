@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from f0forge_pipeline.config.params import ClusterParams
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import held
@@ -22,11 +23,18 @@ from f0forge_training.starting import find_start
 log = logging.getLogger(__name__)
 
 
-def train(dataset: Dataset, run: Path, params: TrainParams, *, restart: bool = False) -> bool:
+def train(
+    dataset: Dataset,
+    run: Path,
+    params: TrainParams,
+    *,
+    restart: bool = False,
+    cluster: ClusterParams | None = None,
+) -> bool:
     """Returns False if SIGTERM stopped the run, which can then be resumed.
 
     With ``restart``, a run made with any other setting or data is set aside, so that the
-    result is that of a clean start.
+    result is that of a clean start. Features that the shards lack are made on ``cluster``.
     """
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ["KERAS_BACKEND"] = "tensorflow"
@@ -38,7 +46,7 @@ def train(dataset: Dataset, run: Path, params: TrainParams, *, restart: bool = F
     checkpoint = _starting_point(run, earlier, plan, restart=restart, is_chief=topology.is_chief)
     if start and not checkpoint.weights:
         checkpoint.weights = start.weights
-    dataset = dataset.of_mixes(plan.mixes).with_features(plan.features)
+    dataset = dataset.of_mixes(plan.mixes).with_features(plan.features, cluster)
     with _only_writer(run, topology.is_chief), _stop_request() as stop:
         from f0forge_training.fitting.export import export
         from f0forge_training.fitting.loop import fit

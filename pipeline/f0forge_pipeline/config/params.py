@@ -1,5 +1,7 @@
 """The parameters of a build. The defaults are the recipe ``best``; others are laid over them."""
 
+import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -10,9 +12,20 @@ from f0forge_pipeline.config.template import TEMPLATE
 from f0forge_pipeline.instruments.naming import instrument_name
 from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 
+
+def _features_name(name: str) -> str:
+    if not re.fullmatch(r"spectra|h?cqt(-(0\.(125|25|5)|[1-9]\d?(\.\d+)?))+", name):
+        raise ValueError(f"no features are called {name!r}. Give spectra, cqt-1 or as hcqt-0.5-1-2")
+    return name
+
+
 Recipe = Literal["best", "paper"]
 Harmonics = Annotated[tuple[Annotated[float, Field(ge=0.125)], ...], Field(min_length=1)]
 Style = Literal["band", "chorale", "ensemble", "piano", "guitar"]
+
+FeaturesName = Annotated[str, AfterValidator(_features_name)]
+
+SHIPPED_MODEL = Path("shipped")
 
 
 class DemoParams(Record):
@@ -60,6 +73,7 @@ class AnnotateParams(Record):
     backend: Literal["fast", "librosa"] = "fast"
     tracker: Literal["by-instrument", "fixed"] = "by-instrument"
     activity_threshold: float = Field(0.5, ge=0, le=1)
+    model: Path = SHIPPED_MODEL
 
 
 class TranscribeParams(Record):
@@ -67,6 +81,7 @@ class TranscribeParams(Record):
     guitar: Literal["mixed", "strums"] = "mixed"
     follow_tuning: bool = True
     voicings: Path = TEMPLATE / "chord_voicings" / "guitar.yaml"
+    model: Path = SHIPPED_MODEL
 
 
 def _monophonic(stated: str) -> str:
@@ -98,8 +113,13 @@ class AuditParams(Record):
 
 
 class ShardParams(Record):
+    """The HCQT has these ``harmonics``, and is left out if there are none. ``features`` names any
+    other kinds to store.
+    """
+
     backend: Literal["fast", "librosa"] = "fast"
-    harmonics: Harmonics = (1.0, 2.0, 3.0, 4.0, 5.0)
+    harmonics: tuple[Annotated[float, Field(ge=0.125)], ...] = (1.0, 2.0, 3.0, 4.0, 5.0)
+    features: tuple[FeaturesName, ...] = ()
 
 
 class TrackerParams(Record):
@@ -170,6 +190,15 @@ class BuildParams(Record):
     contours: ContourParams = ContourParams()
     cluster: ClusterParams = ClusterParams()
 
+    @property
+    def labellers(self) -> tuple[Path, ...]:
+        """The trained models that label stems."""
+        return (self.annotate.model, self.transcribe.model)
+
+    def for_build(self) -> Self:
+        """The same, with ``shards`` decided: a subclass adds what the model to train needs."""
+        return self
+
 
 RECIPES: dict[str, dict[str, Any]] = {
     "best": {},
@@ -190,6 +219,8 @@ def load_params(schema: type[P], path: Path | None = None, **overrides: Any) -> 
     stated = read_yaml(path) if path else {}
     _anchor(stated, "transcribe", "voicings", path)
     _anchor(stated, "synthesize", "bank", path)
+    _anchor(stated, "annotate", "model", path)
+    _anchor(stated, "transcribe", "model", path)
     stated = _overlay(stated, overrides)
     recipe = RECIPES.get(str(stated.get("recipe")), {})
     return validate(schema, _overlay(recipe, stated), source=path or "options")
@@ -198,8 +229,10 @@ def load_params(schema: type[P], path: Path | None = None, **overrides: Any) -> 
 def _anchor(stated: dict[str, Any], section: str, key: str, path: Path | None) -> None:
     """Read a path from the parameter file's folder, and make it one that workers can follow."""
     values = stated.get(section)
-    if path and isinstance(values, dict) and isinstance(values.get(key), str):
-        values[key] = (path.parent / values[key]).absolute()
+    if not path or not isinstance(values, dict) or not isinstance(values.get(key), str):
+        return
+    if Path(values[key]) != SHIPPED_MODEL:
+        values[key] = Path(os.path.normpath((path.parent / values[key]).absolute()))
 
 
 def _overlay(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:

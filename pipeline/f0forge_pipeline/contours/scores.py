@@ -1,5 +1,6 @@
 """How well a set of contours covers a reference, as shares from 0 to 1."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from f0forge_pipeline.contours.tracking import POINT_SECONDS, Contour
 from f0forge_pipeline.grid import FRAME_SECONDS
+from f0forge_pipeline.labels.matching import is_near
 from f0forge_pipeline.labels.types import Pitches
 
 _POINTS_PER_FRAME = round(FRAME_SECONDS / POINT_SECONDS)
@@ -27,15 +29,14 @@ class Coverage(NamedTuple):
 def coverage(contours: Sequence[Contour], reference: Pitches) -> Coverage:
     """A reference pitch is found within a quarter-tone, and makes one estimated pitch right."""
     found, found_chroma = np.zeros((2, *reference.hz.shape), bool)
-    wanted = 12 * np.log2(np.where(reference.hz > 0, reference.hz, np.nan))
     n_estimated = 0
     for contour in contours:
-        first = -(-contour.first // _POINTS_PER_FRAME)
+        first = math.ceil(contour.first / _POINTS_PER_FRAME)
         hz = contour.hz[first * _POINTS_PER_FRAME - contour.first :: _POINTS_PER_FRAME]
         span = slice(first, first + len(hz))
-        gap = wanted[span] - 12 * np.log2(hz[: len(wanted[span]), None])
-        found[span] |= np.abs(gap) <= 0.5
-        found_chroma[span] |= np.abs((gap + 6) % 12 - 6) <= 0.5
-        n_estimated += len(gap)
+        wanted = reference.hz[span]
+        found[span] |= is_near(wanted, hz[: len(wanted), None])
+        found_chroma[span] |= is_near(wanted, hz[: len(wanted), None], chroma=True)
+        n_estimated += len(wanted)
     n_wanted, hits = max(int(np.count_nonzero(reference.hz)), 1), int(found.sum())
     return Coverage(hits / n_wanted, hits / max(n_estimated, 1), int(found_chroma.sum()) / n_wanted)

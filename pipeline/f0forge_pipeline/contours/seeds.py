@@ -7,13 +7,13 @@ import soxr
 from f0forge_pipeline.config.params import SeedParams
 from f0forge_pipeline.contours.tracking import POINT_SECONDS, Seed
 from f0forge_pipeline.grid import AUDIO_SR, FRAME_SECONDS, midi_to_hz
+from f0forge_pipeline.labels.matching import is_near
 from f0forge_pipeline.labels.types import Pitches, runs
 
 _SR = 11025  # enough for six octaves from E1
 _KEYS = np.arange(28, 100)
 _PEAK_WINDOW = (5, 15)  # points before and after
 _TOP, _STEADY_POINTS = 0.8, 30
-_LEAP = 0.5 / 12  # octaves between frames that part two contours
 
 
 def detect_seeds(y: np.ndarray, params: SeedParams) -> list[Seed]:
@@ -60,7 +60,7 @@ def seeds_of(pitches: Pitches) -> list[Seed]:
     for frame, row in enumerate(rows):
         waiting, open_contours = open_contours, []
         for hz in row.tolist():
-            near = (each for each in waiting if abs(np.log2(each[-1].hz / hz)) <= _LEAP)
+            near = (each for each in waiting if is_near(each[-1].hz, hz))
             if contour := next(near, []):
                 waiting.remove(contour)
             contour.append(Seed(frame * FRAME_SECONDS, hz))

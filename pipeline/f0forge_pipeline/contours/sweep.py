@@ -15,7 +15,7 @@ from f0forge_pipeline.corpus.splits import assign_splits
 from f0forge_pipeline.corpus.stems import read_mix
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import frame_count
-from f0forge_pipeline.labels.read import read_labels
+from f0forge_pipeline.labels.read import read_known
 from f0forge_pipeline.progress import progress
 
 
@@ -45,7 +45,7 @@ def sweep(manifests: Sequence[Path], n_trials: int, params: BuildParams) -> list
     scores: list[list[Coverage]] = [[] for _ in candidates]
     for track, file in progress(labelled, "sweep"):
         y = read_mix(track)
-        reference = read_labels(file, frame_count(len(y)), task="melody")
+        reference = read_known(file, frame_count(len(y)), task="melody").pitches
         seeds = seeds_of(reference)
         for candidate, found in zip(candidates, scores, strict=True):
             found.append(coverage(track_seeds(y, seeds, candidate), reference))

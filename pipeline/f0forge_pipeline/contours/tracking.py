@@ -10,11 +10,11 @@ import numpy as np
 from f0forge_pipeline.config.params import TrackerParams
 from f0forge_pipeline.dsp.hll import CONTOUR_HOP, follow
 from f0forge_pipeline.grid import AUDIO_SR
+from f0forge_pipeline.labels.matching import is_near
 
 POINT_SECONDS = CONTOUR_HOP / AUDIO_SR
 
 _PEAK = 10 ** (-3 / 20)  # the level that `least_amplitude` is meant for
-_SAME_PITCH = 0.5 / 12  # octaves
 _MOSTLY = 0.7
 
 
@@ -82,5 +82,5 @@ def merge_duplicates(contours: Sequence[Contour]) -> list[Contour]:
 
 def _agree(earlier: Contour, later: Contour) -> bool:
     shared = earlier.hz[later.first - earlier.first :][: len(later.rows)]
-    near = np.abs(np.log2(shared / later.hz[: len(shared)])) < _SAME_PITCH
+    near = is_near(shared, later.hz[: len(shared)])
     return bool(np.count_nonzero(near) >= _MOSTLY * len(shared))

@@ -36,6 +36,18 @@ def read_mix(track: Track, *, sr: int = AUDIO_SR) -> np.ndarray:
     return total
 
 
+def with_roles(track: Track) -> tuple[Stem, ...]:
+    """A track that states no role at all has not said that it lacks a melody and a bass."""
+    states_any = any(stem.role for stem in track.stems)
+    stems = []
+    for stem in track.stems:
+        may_have_one = stem.kind == "unknown" or (stem.kind != "unpitched" and not states_any)
+        if may_have_one and not stem.role:
+            stem = stem.model_copy(update={"role": "unknown"})
+        stems.append(stem)
+    return tuple(stems)
+
+
 def stems_to_label(track: Track) -> list[Stem]:
     """Those with labels of their own, and the monophonic ones. Bleed spoils them all."""
     stems = () if track.bleed else track.stems

@@ -17,7 +17,12 @@ from f0forge_pipeline.names import TASKS, Mix, Split, Task
 
 
 class Example(Record):
-    """One mix of one track."""
+    """One mix of one track.
+
+    A task that is ``partial`` has unknown regions. ``labels`` calls it present only if its target
+    has a guess for them, and else missing. The tasks ``with_notes`` have onsets. ``audio`` is the
+    digest of the mix's file.
+    """
 
     track: Id
     artist: str
@@ -25,13 +30,26 @@ class Example(Record):
     mix: Mix
     frames: int
     labels: dict[Task, State]
+    partial: tuple[Task, ...] = ()
+    with_notes: tuple[Task, ...] = ()
+    audio: str = ""
+
+    def state(self, task: Task) -> State:
+        """The label's state for a reader that honours unknown regions."""
+        return "present" if task in self.partial else self.labels[task]
+
+    def knows_any(self, tasks: Sequence[Task]) -> bool:
+        return any(self.state(task) != "missing" for task in tasks)
 
 
 class Index(Record):
-    """``digests`` has one for each track's shard."""
+    """``digests`` has one for each track's shard. The build stored the HCQT's ``harmonics`` and the
+    other ``features``; a training may have added more.
+    """
 
     version: int = VERSION
     harmonics: tuple[float, ...]
+    features: tuple[str, ...] = ()
     tasks: tuple[Task, ...] = TASKS
     credits: tuple[str, ...] = ()
     examples: tuple[Example, ...]
@@ -45,6 +63,7 @@ def write_index(
     *,
     harmonics: Sequence[float],
     credits: Sequence[str],
+    features: Sequence[str] = (),
 ) -> Index:
     examples = [
         Example.model_validate(
@@ -55,6 +74,7 @@ def write_index(
     ]
     index = Index(
         harmonics=tuple(harmonics),
+        features=tuple(features),
         credits=tuple(credits),
         examples=tuple(examples),
         digests=dict(sorted(digests.items())),
@@ -62,6 +82,14 @@ def write_index(
     group = {"zarr_format": 3, "node_type": "group", "attributes": index.model_dump(mode="json")}
     write_json(folder / "zarr.json", group)
     return index
+
+
+def stored_features(folder: Path) -> tuple[str, ...]:
+    """Those that the last build wrote, if one has finished here."""
+    try:
+        return read_index(folder).features
+    except InputError:
+        return ()
 
 
 def withdraw_index(folder: Path) -> None:

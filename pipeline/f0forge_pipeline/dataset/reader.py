@@ -5,43 +5,43 @@ from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple, Self, get_args
+from typing import Self, get_args
 
 import numpy as np
 
-from f0forge_pipeline.dataset.feature_store import FeatureStore
+from f0forge_pipeline.config.params import ClusterParams
+from f0forge_pipeline.dataset.features import FeatureArrays
 from f0forge_pipeline.dataset.index import Example, read_index
+from f0forge_pipeline.dataset.patch import Patch
 from f0forge_pipeline.dataset.sampling import Balance, Drawn, draw_evenly, draw_patches
-from f0forge_pipeline.dataset.shard import dequantise, read_planes
+from f0forge_pipeline.dataset.shard import ONSETS, UNKNOWN, dequantise, read_array
 from f0forge_pipeline.dsp.features import Features
 from f0forge_pipeline.errors import InputError, suggest
 from f0forge_pipeline.grid import N_BINS
+from f0forge_pipeline.labels.targets import UNKNOWN_ONSET
 from f0forge_pipeline.names import SPLITS, Mix, Split, Task
 
 
-class Patch(NamedTuple):
-    """A stretch of one mix, from frame ``start``. The arrays are float32.
-
-    ``features`` is (harmonic, frequency, time) and ``targets`` is (task, frequency, time), both
-    from 0 to 1. ``weights`` is (task,): 1 if the label is present or null, 0 if it is missing.
-    """
-
-    features: np.ndarray
-    targets: np.ndarray
-    weights: np.ndarray
-    track: str
-    mix: str
-    start: int
-
-
 class Dataset:
-    """The shards of a build. ``tasks`` and ``harmonics`` name the first axis of its arrays."""
+    """The shards of a build. ``open_dataset`` gives one.
+
+    Attributes
+    ----------
+    tasks : tuple of str
+        The tasks, in the order of the targets' first axis.
+    harmonics : tuple of float
+        Those of the stored HCQT, in the order of the features' first axis. A dataset that was
+        built for a model with other features has none, and gives those.
+    """
 
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path) / "shards" if (Path(path) / "shards").is_dir() else Path(path)
         self.index = read_index(self.path)
         self.tasks, self.harmonics = self.index.tasks, self.index.harmonics
-        self._store: FeatureStore | None = None
+        self._features: FeatureArrays | None = None
+        if self.index.features and not self.harmonics:
+            stored = Features.named(self.index.features[0])
+            self._features = FeatureArrays(self.path, self.index, stored)
 
     def of_mixes(self, mixes: Sequence[Mix]) -> Self:
         """The same dataset, less the other kinds of mix."""
@@ -66,25 +66,67 @@ class Dataset:
         other.index = self.index.model_copy(update={"examples": tuple(examples)})
         return other
 
-    def with_features(self, features: Features) -> Self:
-        """The same dataset for training, with features that are made if the shards lack them."""
+    def with_features(self, features: Features, where: ClusterParams | None = None) -> Self:
+        """The same dataset, giving these features. Shards that lack them get them from the mixes.
+
+        That work runs on the cluster ``where``, or by default on threads of this process.
+        """
         other = copy.copy(self)
+        other._features = None
         if features != Features("hcqt", self.harmonics):
-            other._store = FeatureStore(self.path.absolute().parent, self.index, features)
-            other._store.fill(self.examples("train") + self.examples("validate"))
+            other._features = FeatureArrays(self.path, self.index, features)
+            other._features.fill(self.examples(), where)
         return other
 
     def examples(self, split: Split | None = None) -> list[Example]:
-        """The mixes of a split, or of all."""
+        """List the mixes of a split.
+
+        Parameters
+        ----------
+        split : {"train", "validate", "test"}, optional
+            By default, all three.
+
+        Returns
+        -------
+        list of Example
+            Each has a ``track``, ``mix``, ``artist``, ``split``, ``frames`` and ``labels``.
+
+        Raises
+        ------
+        InputError
+            If there is no such split.
+        """
         if split not in (None, *SPLITS):
             raise InputError(f"There is no split {split!r}. {suggest(split, SPLITS)}")
         return [example for example in self.index.examples if split in (None, example.split)]
 
-    def read(self, example: Example, start: int = 0, stop: int | None = None) -> Patch:
-        """The frames of a mix from ``start`` to ``stop``: by default, all."""
+    def read(
+        self, example: Example, start: int = 0, stop: int | None = None, *, onsets: bool = False
+    ) -> Patch:
+        """Read a stretch of one mix.
+
+        Parameters
+        ----------
+        example : Example
+            One of ``examples()``.
+        start, stop : int
+            Frames, as in a slice. By default, the whole mix.
+        onsets : bool
+            Whether to read the notes' onsets too.
+
+        Returns
+        -------
+        Patch
+            With a target for each of ``tasks``.
+
+        Raises
+        ------
+        InputError
+            If the shard is damaged.
+        """
         start, stop, _ = slice(start, stop).indices(example.frames)
         planes = self._planes(example, start, max(start, stop))
-        return self._patch(Drawn(example, start, planes, 0), planes.shape[2], self.tasks)
+        return self._patch(Drawn(example, start, planes, 0), planes.shape[2], self.tasks, onsets)
 
     def patches(
         self,
@@ -94,48 +136,88 @@ class Dataset:
         frames: int = 50,
         seed: int | Sequence[int] = 0,
         balance: Balance = "tasks",
+        onsets: bool = False,
     ) -> Iterator[Patch]:
-        """An endless stream of shuffled patches, drawn for each of ``tasks`` in turn.
+        """Draw an endless stream of shuffled patches.
 
-        So any run of as many patches as there are tasks has a label for each task that has any.
-        With ``balance="time"``, every labelled second is as likely as any other instead.
+        Parameters
+        ----------
+        split : {"train", "validate", "test"} or None
+            None draws from all three.
+        tasks : sequence of str, optional
+            The tasks to give targets for, in this order. By default, all six.
+        frames : int
+            The length of each patch.
+        seed : int or sequence of int
+            The same seed gives the same stream.
+        balance : {"tasks", "time"}
+            With "tasks", patches are drawn for each task in turn, from the mixes that are labelled
+            for it. With "time", every labelled second is as likely as any other.
+        onsets : bool
+            Whether to read the notes' onsets too.
+
+        Returns
+        -------
+        iterator of Patch
+
+        Raises
+        ------
+        InputError
+            If an argument is not valid, the split has no labels for the tasks, or a shard is
+            damaged.
         """
         tasks = tuple(tasks or self.tasks)
-        for task in set(tasks) - set(self.tasks):
-            raise InputError(f"There is no task {task!r}. {suggest(task, self.tasks)}")
+        for task in tasks:
+            if task not in self.tasks:
+                raise InputError(f"There is no task {task!r}. {suggest(task, self.tasks)}")
         examples = self.examples(split)
         if balance not in get_args(Balance):
             raise InputError(f"balance={balance!r}. {suggest(balance, get_args(Balance))}")
         if frames < 1:
             raise InputError(f"frames={frames}: give 1 or more.")
-        if all(example.labels[task] == "missing" for example in examples for task in tasks):
+        if not any(example.knows_any(tasks) for example in examples):
             raise InputError(
                 f"{self.path}: the split {split} has no labels for {', '.join(tasks)}."
             )
         draw = draw_evenly if balance == "time" else draw_patches
         drawn = draw(examples, tasks, self._planes, frames, np.random.default_rng(seed))
-        return (self._patch(each, frames, tasks) for each in drawn)
+        return (self._patch(each, frames, tasks, onsets) for each in drawn)
 
-    def _patch(self, drawn: Drawn, n_frames: int, tasks: Sequence[Task]) -> Patch:
-        example, n = drawn.example, len(self.harmonics)
-        rows = np.array([n + self.tasks.index(task) for task in tasks])
-        targets = dequantise(drawn.planes, rows, drawn.offset, n_frames)
-        if self._store:
-            features = self._store.read(example, drawn.start, n_frames)
+    def _patch(self, drawn: Drawn, n_frames: int, tasks: Sequence[Task], onsets: bool) -> Patch:
+        example, start, n_harmonics = drawn.example, drawn.start, len(self.harmonics)
+        rows = np.array([self.tasks.index(task) for task in tasks])
+        targets = dequantise(drawn.planes, n_harmonics + rows, drawn.offset, n_frames)
+        if self._features:
+            features = self._features.read(example, start, n_frames)
         else:
-            features = dequantise(drawn.planes, np.arange(n), drawn.offset, n_frames)
-        weights = np.array([example.labels[task] != "missing" for task in tasks], np.float32)
-        return Patch(features, targets, weights, example.track, example.mix, drawn.start)
+            features = dequantise(drawn.planes, np.arange(n_harmonics), drawn.offset, n_frames)
+        weights = np.array([example.state(task) != "missing" for task in tasks], np.float32)
+        patch = Patch(features, targets, weights, example.track, example.mix, start)
+        if set(example.partial) & set(tasks):
+            bits = self._read(example, f"{UNKNOWN}/", 1, start, start + n_frames)
+            is_unknown = bits & (1 << rows).astype(np.uint8)[:, None, None]
+            patch.mask = patch.mask & (is_unknown == 0)
+            weights[:] = patch.mask.all(axis=(1, 2))
+        if onsets:
+            stored = self._onsets(example, start, start + n_frames)[rows]
+            patch.onset_mask = stored != UNKNOWN_ONSET
+            patch.onsets = stored * patch.onset_mask / np.float32(127)
+        return patch
+
+    def _onsets(self, example: Example, start: int, stop: int) -> np.ndarray:
+        if example.with_notes:
+            return self._read(example, f"{ONSETS}/", len(self.tasks), start, stop)
+        values = [0 if example.labels[task] == "null" else UNKNOWN_ONSET for task in self.tasks]
+        return np.tile(np.array(values, np.uint8)[:, None, None], (N_BINS, stop - start))
 
     def _planes(self, example: Example, start: int, stop: int) -> np.ndarray:
-        shard = self.path / example.track
-        shape = (len(self.harmonics) + len(self.tasks), N_BINS, example.frames)
-        try:
-            return read_planes(shard / example.mix, shape, start, stop)
-        except (OSError, RuntimeError, ValueError) as error:
-            raise InputError(
-                f"{shard}: this shard is damaged ({error}). Delete it and build again."
-            ) from None
+        return self._read(example, "", len(self.harmonics) + len(self.tasks), start, stop)
+
+    def _read(
+        self, example: Example, group: str, n_planes: int, start: int, stop: int
+    ) -> np.ndarray:
+        shape = (n_planes, N_BINS, example.frames)
+        return read_array(self.path / example.track, group + example.mix, shape, start, stop)
 
 
 def _is_named(example: Example, pattern: str) -> bool:
@@ -144,5 +226,28 @@ def _is_named(example: Example, pattern: str) -> bool:
 
 
 def open_dataset(path: str | PathLike[str]) -> Dataset:
-    """Open a build's folder, or the ``shards`` folder in it."""
+    """Open the shards of a build, to read them as NumPy arrays in any framework.
+
+    Parameters
+    ----------
+    path : str or path
+        A build's folder, or its ``shards`` folder.
+
+    Returns
+    -------
+    Dataset
+        Its ``patches`` draws training examples, and its ``read`` gives a whole mix.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no finished dataset, or one from a later release.
+
+    Examples
+    --------
+    >>> dataset = f0forge.open_dataset("build")
+    >>> patch = next(dataset.patches("train", tasks=["melody", "vocal"], frames=20))
+    >>> patch.features.shape, patch.targets.shape, patch.mask.shape
+    ((5, 360, 20), (2, 360, 20), (2, 360, 20))
+    """
     return Dataset(path)

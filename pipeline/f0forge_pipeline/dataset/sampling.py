@@ -64,7 +64,7 @@ def draw_evenly(
     """Every labelled second is as likely as any other. Each patch is read by itself, which suits
     long ones.
     """
-    known = [each for each in examples if any(each.labels[task] != "missing" for task in tasks)]
+    known = [each for each in examples if each.knows_any(tasks)]
     ends = np.cumsum([example.frames for example in known])
     while True:
         example = known[np.searchsorted(ends, rng.integers(ends[-1]), "right")]
@@ -77,9 +77,9 @@ def _sources(examples: Sequence[Example], task: Task) -> list[list[Example]]:
 
     Kinds in which the task is only ever null, as the guitar is in RMX, would waste its turn.
     """
-    known = [example for example in examples if example.labels[task] != "missing"]
+    known = [example for example in examples if example.state(task) != "missing"]
     groups = [[example for example in known if example.mix == mix] for mix in MIXES]
-    telling = [group for group in groups if any(e.labels[task] == "present" for e in group)]
+    telling = [group for group in groups if any(e.state(task) == "present" for e in group)]
     return telling or [group for group in groups if group]
 
 

@@ -8,11 +8,13 @@ import numpy as np
 from f0forge_pipeline.audio.write import write_flac
 from f0forge_pipeline.config.params import DemoParams
 from f0forge_pipeline.corpus.manifest import Manifest, write_manifest
-from f0forge_pipeline.demo.compose import compose
+from f0forge_pipeline.generation import backing, lines
+from f0forge_pipeline.generation.bars import draw_bars
 from f0forge_pipeline.generation.voice import sing
 from f0forge_pipeline.grid import AUDIO_SR
 from f0forge_pipeline.labels.csv_files import write_csv
-from f0forge_pipeline.labels.midi import write_midi
+from f0forge_pipeline.labels.midi import without_overlaps, write_midi
+from f0forge_pipeline.labels.types import Note
 from f0forge_pipeline.progress import progress
 from f0forge_pipeline.synthesis.bank import bundled_font
 from f0forge_pipeline.synthesis.fluid import DRUM_BANK, Preset, render
@@ -31,6 +33,7 @@ _INSTRUMENTS = {
 _ROLES = {"voice": "melody", "bass": "bass"}
 _LEVELS_DB = {"voice": 0, "bass": -2, "piano": -3, "guitar": -3, "drums": -6}
 _STEM_RMS = 0.05
+_FADE_SECONDS = 0.2  # left for the last notes to die away in
 _HELD_OUT_SHARE = 0.15
 
 
@@ -48,6 +51,28 @@ def write_demo(folder: Path, params: DemoParams, voicings: Voicings) -> Path:
     return folder / MANIFEST
 
 
+def compose(
+    seconds: float, voice_centre: int, voicings: Voicings, rng: np.random.Generator
+) -> dict[str, list[Note]]:
+    """The notes of each part. A song in which a part only rests is composed again."""
+    voice_range = (voice_centre - 8, voice_centre + 8)
+    while True:
+        bars = draw_bars(seconds, rng, tempo=(76, 126), beats=4)
+        parts = {
+            "voice": lines.tune(bars, voice_range, rng, resting=0.12, busiest=0.35),
+            "bass": lines.bass_line(bars, rng, busiest=0.3),
+            "piano": backing.chords(bars, rng, low=int(rng.integers(55, 68)), density=0.2),
+            "guitar": backing.guitar(bars, voicings, rng, power=False),
+            "drums": backing.drums(bars, rng),
+        }
+        parts = {
+            part: without_overlaps(note for note in notes if note.end < seconds - _FADE_SECONDS)
+            for part, notes in parts.items()
+        }
+        if all(parts.values()):
+            return parts
+
+
 def _write_song(root: Path, number: int, params: DemoParams, voicings: Voicings) -> dict[str, Any]:
     rng, n_samples = np.random.default_rng([params.seed, number]), int(params.seconds * AUDIO_SR)
     artist = f"Band{number:02d}"
@@ -60,14 +85,17 @@ def _write_song(root: Path, number: int, params: DemoParams, voicings: Voicings)
         reference = None
         if part == "voice":
             y, pitches = sing(notes, n_samples, rng)
-            write_csv(reference := folder / "exact" / "voice.csv", pitches.line())
+            reference = folder / "exact" / "voice.csv"
+            write_csv(reference, pitches.line())
         elif part == "drums":
             y = render(notes, Preset(bundled_font(), program, DRUM_BANK), n_samples)
         else:
             y = render(notes, Preset(bundled_font(), program), n_samples)
-            write_midi(reference := folder / "exact" / f"{part}.mid", {part: notes})
+            reference = folder / "exact" / f"{part}.mid"
+            write_midi(reference, {part: notes})
         y *= _STEM_RMS / y.std()
-        write_flac(file := folder / f"{part}.flac", y)
+        file = folder / f"{part}.flac"
+        write_flac(file, y)
         mix += y * 10 ** ((_LEVELS_DB[part] + rng.uniform(-2, 2)) / 20)
         role = _ROLES.get(part)
         stems.append({"file": file, "instrument": instrument, "role": role, "reference": reference})

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Literal, Self, cast
 
 import numpy as np
 
@@ -23,6 +23,12 @@ class Features:
 
     kind: Kind
     harmonics: tuple[float, ...] = ()
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        """From a ``name`` such as ``spectra`` or ``hcqt-0.5-1-2``."""
+        kind, *harmonics = name.split("-")
+        return cls(cast(Kind, kind), tuple(map(float, harmonics)))
 
     @property
     def name(self) -> str:

@@ -2,9 +2,11 @@
 
 import logging
 import math
+import pickle
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from f0forge_pipeline.config.params import BuildParams, GenerateParams, Recombin
 from f0forge_pipeline.config.schema import read_yaml
 from f0forge_pipeline.corpus.manifest import Manifest, Track, read_manifests, write_manifest
 from f0forge_pipeline.corpus.splits import assign_splits
+from f0forge_pipeline.corpus.stems import with_roles
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import read_json, write_json
 from f0forge_pipeline.generation.excerpts import Library, usable_stems
@@ -25,11 +28,14 @@ from f0forge_pipeline.generation.recombine import recombine
 from f0forge_pipeline.generation.styles import STYLES
 from f0forge_pipeline.grid import SR
 from f0forge_pipeline.labels.csv_files import write_csv
+from f0forge_pipeline.labels.jams_files import write_jams
 from f0forge_pipeline.labels.types import Known
 from f0forge_pipeline.runner.cluster import Cluster
-from f0forge_pipeline.runner.fingerprint import code_digest, fingerprint
-from f0forge_pipeline.runner.results import Workspace, current_stamp
-from f0forge_pipeline.stages.catalog import file_digests, with_roles
+from f0forge_pipeline.runner.digests import file_digests, model_digests
+from f0forge_pipeline.runner.fingerprint import fingerprint
+from f0forge_pipeline.runner.results import Workspace
+from f0forge_pipeline.runner.run import run_one_stage
+from f0forge_pipeline.runner.stage import Stage
 from f0forge_pipeline.synthesis.bank import bundled_font, general_midi_fonts
 from f0forge_pipeline.transcription.voicings import Voicings, read_voicings
 
@@ -39,13 +45,13 @@ MANIFEST = "manifest.yaml"
 
 _NAMES = ("Composed by f0forge", "Recombined by f0forge")
 _FACTS = "piece.json"
-_PIECES_PER_TASK = 10
+_LABELS = "labels.jams"
 
 Composer = Callable[[Studio, Voicings], list[Part]]
 
 
 @dataclass(frozen=True)
-class _Piece:
+class _Draft:
     id: str
     split: str
     seed: tuple[int, ...]
@@ -53,17 +59,22 @@ class _Piece:
 
 
 @dataclass(frozen=True)
-class _Order:
-    """What all the pieces of a corpus share."""
+class _Piece:
+    """A piece to make, as an item for the runner. ``inputs`` is a digest of all that it is of."""
 
-    workspace: Workspace
-    made_from: str
-    n_samples: int
+    draft: _Draft
+    root: Path
+    inputs: str
+    size: int  # in samples
     fonts: tuple[Path, ...]
     voicings: Path
 
-    def folder(self, piece: _Piece) -> Path:
-        return self.workspace.root / "pieces" / piece.id
+    @property
+    def id(self) -> str:
+        return self.draft.id
+
+    def result(self, stage: str) -> Path:
+        return self.root / "pieces" / self.id
 
 
 def write_composed(root: Path, params: BuildParams) -> Path:
@@ -74,7 +85,8 @@ def write_composed(root: Path, params: BuildParams) -> Path:
         for i in range(math.ceil(round(share * settings.minutes * 60 / settings.seconds, 6))):
             held_out = math.floor((i + 1) * settings.validation) > i * settings.validation
             split = "validate" if held_out else "train"
-            pieces.append(_Piece(_id(style, settings.seed, i), split, (number, i), compose))
+            seed = (settings.seed, number, i)
+            pieces.append(_Draft(_id(style, settings.seed, i), split, seed, compose))
     if settings.validation and len(pieces) > 1 and all(each.split == "train" for each in pieces):
         pieces[-1] = replace(pieces[-1], split="validate")
     return _write(root, pieces, settings, params, sources=[], credit="")
@@ -95,16 +107,27 @@ def write_recombined(root: Path, manifest_files: Sequence[Path], params: BuildPa
     if not any(corpora):
         named = ", ".join(map(str, manifest_files)) or "The project"
         raise InputError(f"{named}: no training track has stems without bleed to recombine.")
-    compose = partial(recombine, library=Library(corpora, params.annotate, params.audit))
+    # Pickled once, since thousands of tracks would be pickled anew for each piece.
+    library = pickle.dumps(Library(corpora, params.annotate, params.audit))
+    compose = partial(_recombine, zlib.compress(library))
     count = math.ceil(settings.minutes * 60 / settings.seconds)
     pieces = [
-        _Piece(_id("remix", settings.seed, i), "train", (len(STYLES), i), compose)
+        _Draft(_id("remix", settings.seed, i), "train", (settings.seed, len(STYLES), i), compose)
         for i in range(count)
     ]
     credits = [each.credit for each, tracks in zip(manifests, corpora, strict=True) if tracks]
     credit = " ".join(dict.fromkeys(credits)).strip()
     note = "Remixed by f0forge, model-labelled where a stem had no labels."
     return _write(root, pieces, settings, params, sources=corpora, credit=f"{note} {credit}")
+
+
+def _recombine(library: bytes, studio: Studio, voicings: Voicings) -> list[Part]:
+    return recombine(studio, voicings, _unpacked(library))
+
+
+@lru_cache(maxsize=1)
+def _unpacked(library: bytes) -> Library:
+    return pickle.loads(zlib.decompress(library))
 
 
 def _id(kind: str, seed: int, number: int) -> str:
@@ -114,14 +137,14 @@ def _id(kind: str, seed: int, number: int) -> str:
 
 def _write(
     root: Path,
-    pieces: Sequence[_Piece],
+    drafts: Sequence[_Draft],
     settings: GenerateParams | RecombineParams,
     params: BuildParams,
     *,
     sources: Sequence[Sequence[Track]],
     credit: str,
 ) -> Path:
-    if not pieces:
+    if not drafts:
         raise InputError("Say how much music to make, as with `--minutes 60`.")
     name = _NAMES[bool(sources)]
     if (root / MANIFEST).exists() and read_yaml(root / MANIFEST).get("name") != name:
@@ -132,58 +155,53 @@ def _write(
     files = [f for tracks in sources for t in tracks for f in (*t.audio_files, *t.label_files)]
     with workspace.locked(), Cluster(params.cluster) as cluster:
         digests = file_digests(sorted({*files, *fonts, voicings}), workspace, cluster)
-        inputs = [code_digest(__name__), settings.seconds, settings.seed, fonts, voicings, sources]
-        made_from = fingerprint([*inputs, params.annotate, params.audit], digests)
-        order = _Order(workspace, made_from, int(settings.seconds * SR), fonts, voicings)
-        due = [piece for piece in pieces if not current_stamp(order.folder(piece), made_from)]
-        if due:  # if this run is cut short, the old manifest must not describe the new pieces
-            (root / MANIFEST).unlink(missing_ok=True)
-        tasks = [due[i : i + _PIECES_PER_TASK] for i in range(0, len(due), _PIECES_PER_TASK)]
-        make = partial(_make_pieces, order, settings.seed)
-        for task, done in cluster.map(make, tasks, title="generate"):
-            if not done:
-                raise InputError(f"{root}: a worker died on {task[0].id}. Is memory short?")
+        inputs = [settings.seconds, fonts, voicings, sources]
+        if sources:
+            digests |= model_digests(params.labellers)
+            inputs += [params.annotate, params.audit]
+        shared = (fingerprint(inputs, digests), int(settings.seconds * SR), fonts, voicings)
+        pieces = [_Piece(draft, workspace.root, *shared) for draft in drafts]
+        # If this run is cut short, the old manifest must not describe the new pieces.
+        (root / MANIFEST).unlink(missing_ok=True)
+        for piece, outcome in run_one_stage(_STAGE, pieces, cluster).items():
+            if outcome.failure:
+                raise InputError(f"{root}: {piece} could not be made: {outcome.failure.message}")
         workspace.prune(workspace.root / "pieces", {piece.id for piece in pieces})
-        tracks = [_entry(order.folder(piece), piece) for piece in pieces]
+        tracks = [_entry(piece) for piece in pieces]
         manifest = Manifest.model_validate({"name": name, "credit": credit, "tracks": tracks})
         write_manifest(root / MANIFEST, manifest, root=root)
     log.info("%d pieces are listed in %s.", len(pieces), root / MANIFEST)
     return root / MANIFEST
 
 
-def _make_pieces(order: _Order, seed: int, pieces: Sequence[_Piece]) -> bool:
-    for piece in pieces:
-        make = partial(_make, order, piece, np.random.default_rng([seed, *piece.seed]))
-        order.workspace.publish(order.folder(piece), order.made_from, make)
-    return True
-
-
-def _make(order: _Order, piece: _Piece, rng: np.random.Generator, out: Path) -> None:
+def _make(piece: _Piece, out: Path) -> None:
+    rng = np.random.default_rng(piece.draft.seed)
     tuning = rng.uniform(-0.5, 0.5) if rng.random() < 0.25 else rng.normal(0, 0.06)
-    studio = Studio(order.fonts, order.n_samples, tuning, rng)
-    parts = piece.compose(studio, read_voicings(order.voicings))
-    write_flac(out / "mix.flac", mix_parts(parts, order.n_samples, rng), sr=SR)
-    labels = mix_labels(parts, order.n_samples)
+    studio = Studio(piece.fonts, piece.size, tuning, rng)
+    parts = piece.draft.compose(studio, read_voicings(piece.voicings))
+    write_flac(out / "mix.flac", mix_parts(parts, piece.size, rng), sr=SR)
+    labels = mix_labels(parts, piece.size)
+    write_jams(out / _LABELS, labels, duration=piece.size / SR, title=piece.id, provenance={})
     for task, label in labels.items():
-        if isinstance(label, Known) and label.state == "present":
-            write_csv(out / f"{task}.csv", label.pitches.hz)
+        if isinstance(label, Known) and label.state == "present" and label.whole:
+            write_csv(out / f"{task}.csv", label.whole.hz)
     played = [{"instrument": p.instrument, "role": p.role, "artist": p.artist} for p in parts]
     states = {task: label.state for task, label in labels.items()}
     write_json(out / _FACTS, {"labels": states, "parts": played})
 
 
-def _entry(folder: Path, piece: _Piece) -> dict[str, Any]:
+_STAGE = Stage("generate", _make, lambda piece: [piece.inputs, piece.draft.seed])
+
+
+def _entry(piece: _Piece) -> dict[str, Any]:
+    folder = piece.result(_STAGE.name)
     facts = read_json(folder / _FACTS)
     states = facts["labels"].items()
     return {
         "id": piece.id,
         "artist": next((part["artist"] for part in facts["parts"] if part["artist"]), ""),
-        "split": piece.split,
+        "split": piece.draft.split,
         "mix": folder / "mix.flac",
-        "labels": {
-            task: {"file": folder / f"{task}.csv", "unit": "hz"}
-            for task, state in states
-            if state == "present"
-        },
+        "labels": {task: folder / _LABELS for task, state in states if state == "present"},
         "absent": [task for task, state in states if state == "null"],
     }

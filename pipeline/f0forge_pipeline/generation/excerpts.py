@@ -15,8 +15,8 @@ from f0forge_pipeline.corpus.stems import read_stem
 from f0forge_pipeline.dsp.levels import mute_away_from
 from f0forge_pipeline.generation.parts import Part
 from f0forge_pipeline.grid import AUDIO_HOP, AUDIO_SR, HOP, SR, fit_length, frame_count
+from f0forge_pipeline.labelling.stem import label_stem
 from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
-from f0forge_pipeline.stages.annotate import label_stem
 
 _MOST_SEMITONES = 3
 _RESTING = 0.1
@@ -99,8 +99,7 @@ def _placed(part: Part, first: int, speed: float, span: slice, n_samples: int) -
     y[-len(_FADE) :] *= _FADE[::-1]
     label = part.label
     if isinstance(label, Known):
-        frames = np.minimum(first + np.rint(np.arange(n_frames) * speed), len(label.pitches) - 1)
-        label = Known(Pitches(label.pitches.hz[frames.astype(int)] * speed).delayed(span.start))
+        label = label.excerpt(first, n_frames, speed).delayed(span.start)
     return replace(part, y=fit_length(np.pad(y, (span.start * HOP, 0)), n_samples), label=label)
 
 

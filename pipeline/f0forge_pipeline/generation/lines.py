@@ -13,12 +13,20 @@ _SHORTEST = 0.06
 
 
 def tune(
-    bars: Sequence[Bar], span: Range, rng: np.random.Generator, *, resting: float = 0.2
+    bars: Sequence[Bar],
+    span: Range,
+    rng: np.random.Generator,
+    *,
+    resting: float = 0.2,
+    busiest: float = 0.8,
 ) -> list[Note]:
-    """A walk on the scale in phrases, which is drawn to the chord and to its own middle."""
+    """A walk on the scale in phrases, which is drawn to the chord and to its own middle.
+
+    ``resting`` is the share of silent bars, and ``busiest`` the highest density of its rhythms.
+    """
     low, high = span
     middle = rng.uniform(low + 0.25 * (high - low), high - 0.25 * (high - low))
-    density, held = rng.uniform(0.12, 0.8), rng.choice((1, 1, 1, 0.92, 0.7))
+    density, held = rng.uniform(0.12, busiest), rng.choice((1, 1, 1, 0.92, 0.7))
     notes, key = [], middle
     for bar in bars:
         if rng.random() < resting:
@@ -35,12 +43,12 @@ def tune(
     return notes
 
 
-def bass_line(bars: Sequence[Bar], rng: np.random.Generator) -> list[Note]:
+def bass_line(bars: Sequence[Bar], rng: np.random.Generator, *, busiest: float = 0.7) -> list[Note]:
     """A repeated figure on the chord's root and its neighbours, or a walking line."""
     lowest, held = int(rng.integers(27, 40)), rng.choice((1, 0.97, 0.9, 0.75, 0.55))
     is_walking = rng.random() < 0.2
-    rhythm = draw_rhythm(bars[0], rng.uniform(0.1, 0.7), rng)
-    if is_walking or rng.random() < 0.25:
+    rhythm = draw_rhythm(bars[0], rng.uniform(0.1, busiest), rng)
+    if is_walking or (rng.random() < 0.25 and busiest > 0.5):
         rhythm = tuple(np.arange(0, bars[0].beats, 1 if is_walking else 0.5).tolist())
     notes, restless = [], 0.9 if is_walking else rng.uniform(0, 0.7)
     for bar in bars:

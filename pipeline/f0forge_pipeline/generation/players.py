@@ -3,7 +3,7 @@
 import atexit
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -66,12 +66,13 @@ class Studio:
 
     def line(self, notes: Sequence[Note], sound: Sound, role: Role, level: float = 0) -> Part:
         if not notes:
-            return self._part(np.zeros(0, np.float32), Pitches.union([], 0), sound, role, level)
+            return self._part(np.zeros(0, np.float32), Known.from_notes([], 0), sound, role, level)
         ends = [note.start for note in notes[1:]] + [np.inf]
         notes = [n._replace(end=min(n.end, end)) for n, end in zip(notes, ends, strict=True)]
         if sound.instrument == "singer":
             y, pitches = sing(notes, self.n_samples * AUDIO_SR // SR, self.rng)
-            return self._part(soxr.resample(y, AUDIO_SR, SR), pitches, sound, role, level)
+            label = Known(pitches, notes=tuple(notes))
+            return self._part(soxr.resample(y, AUDIO_SR, SR), label, sound, role, level)
         shape = phrase(notes, self.n_frames, self.rng, freedom=sound.freedom, tuning=self.tuning)
         player = self._player(sound)
         if sound.freedom and (not player or self.rng.random() < _MADE_UP / (1 + sound.plucked)):
@@ -81,15 +82,16 @@ class Studio:
             y *= np.interp(np.arange(len(y)) / HOP, np.arange(self.n_frames), shape.gain)
         else:
             return self.line([], sound, role)
-        return self._part(y, shape.pitches, sound, role, level)
+        label = Known(shape.pitches, notes=tuple(self._tuned(notes)))
+        return self._part(y, label, sound, role, level)
 
     def chords(self, notes: Sequence[Note], sound: Sound, role: Role, level: float = 0) -> Part:
         if not (player := self._player(sound)):
             return self.line([], sound, role)
         notes = without_overlaps(n for n in notes if sound.span[0] <= n.midi <= sound.span[1])
         y = player.render(notes, self.n_samples, cents=100 * self.tuning, sr=SR)
-        heard = (note._replace(midi=note.midi + self.tuning) for note in notes)
-        return self._part(y, Pitches.from_notes(heard, self.n_frames), sound, role, level)
+        label = Known.from_notes(self._tuned(notes), self.n_frames)
+        return self._part(y, label, sound, role, level)
 
     def drums(self, notes: Sequence[Note], level: float) -> Part:
         kit = Preset(self._font(), int(self.rng.choice(_KITS)), DRUM_BANK)
@@ -97,6 +99,9 @@ class Studio:
         assert player
         y = player.render(notes, self.n_samples, cents=self.rng.uniform(-200, 200), sr=SR)
         return Part(y, Known(Pitches.union([], self.n_frames)), ("drum set",), level=level)
+
+    def _tuned(self, notes: Sequence[Note]) -> list[Note]:
+        return [note._replace(midi=note.midi + self.tuning) for note in notes]
 
     def _font(self) -> Path:
         return self.any_of(self.fonts)
@@ -106,14 +111,14 @@ class Studio:
         presets = (Preset(font, program) for font in (self._font(), *self.fonts))
         return next((_load(each) for each in presets if _in_tune(each, sound.span)), None)
 
-    def _part(self, y: np.ndarray, pitches: Pitches, sound: Sound, role: Role, db: float) -> Part:
+    def _part(self, y: np.ndarray, label: Known, sound: Sound, role: Role, db: float) -> Part:
         y = fit_length(y.astype(np.float32), self.n_samples)
         if sound.instrument == "distorted electric guitar" and y.any():
             driven = np.tanh(y * (self.rng.uniform(0.3, 5) / y.std()))
             y = scipy.signal.sosfilt(
                 scipy.signal.butter(2, self.rng.uniform(2500, 6000), fs=SR, output="sos"), driven
             )
-        label = Known(Pitches.union([pitches], self.n_frames))
+        label = replace(label.excerpt(0, self.n_frames), sources=({"method": "composed"},))
         return Part(y.astype(np.float32), label, (sound.instrument,), role, db)
 
 

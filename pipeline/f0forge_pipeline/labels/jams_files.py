@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from f0forge_pipeline.files import replacing
-from f0forge_pipeline.grid import frame_times
-from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
+from f0forge_pipeline.grid import fit_length, frame_times
+from f0forge_pipeline.labels.types import Known, Label, Missing
 from f0forge_pipeline.names import Task
 
 VERSION = 2
-# A reader that knows nothing of unknown regions would take them for silence. So a partial label is
-# filed under its task's name with this ending, and the task itself is listed as missing.
+# A reader that knows nothing of unknown regions would take them for silence. So a partial label
+# with no guess for them is filed under its task's name with this ending, and is listed as missing.
 PARTIAL = ":partial"
 
 _JAMS_VERSION = "0.3.5"
@@ -36,14 +36,14 @@ def write_jams(
     missing = {task: label.reason for task, label in labels.items() if isinstance(label, Missing)}
     known = {task: label for task, label in labels.items() if isinstance(label, Known)}
     for task, label in known.items():
-        if label.is_partial:
+        if label.whole is None:
             missing[task] = f"it is partly unknown: see the annotation {task}{PARTIAL}"
     head = jams_head(title, artist, duration, {**provenance, "missing": missing})
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
         file.write(_left_open(head) + '"annotations": [')
         for number, (task, label) in enumerate(known.items()):
             file.write((",\n" if number else "\n") + _left_open(_heading(task, label, duration)))
-            file.writelines(_data(label.pitches))
+            file.writelines(_data(label))
         file.write("]}\n")
 
 
@@ -56,9 +56,15 @@ def _left_open(mapping: dict) -> str:
     return json.dumps(mapping, allow_nan=False).removesuffix("}") + ",\n "
 
 
+def origin_of(source: Mapping[str, Any]) -> str:
+    """A label is exact where f0forge made the audio from it."""
+    if source.get("preset") or source.get("resynthesised") or source["method"] == "composed":
+        return "exact"
+    return "the corpus" if source["method"] == "corpus" else "model-labelled"
+
+
 def _heading(task: Task, label: Known, duration: float) -> dict:
-    methods = sorted({source["method"] for source in label.sources})
-    origins = {"the corpus" if method == "corpus" else "model-labelled" for method in methods}
+    origins = set(map(origin_of, label.sources))
     return {
         "namespace": "pitch_contour",
         "time": 0,
@@ -68,7 +74,7 @@ def _heading(task: Task, label: Known, duration: float) -> dict:
             "data_source": " and ".join(sorted(origins)) or "no such part is in the mix",
         },
         "sandbox": {
-            "task": task + PARTIAL if label.is_partial else task,
+            "task": task + PARTIAL if label.whole is None else task,
             "state": label.state,
             "sources": label.sources,
             "unknown": [_rounded(region._asdict()) for region in label.unknown],
@@ -82,8 +88,9 @@ def _rounded(record: dict[str, Any]) -> dict[str, Any]:
     return {key: round(x, 6) if isinstance(x, float) else x for key, x in plain.items()}
 
 
-def _data(pitches: Pitches) -> Iterator[str]:
+def _data(label: Known) -> Iterator[str]:
     """The four columns of a dense annotation. Only voiced frames are listed."""
+    pitches = label.whole or label.pitches
     contours = sorted(pitches.contours(), key=lambda contour: contour[0])
     times = [f"{time:.6f}" for time in frame_times(len(pitches)).tolist()]
 
@@ -91,11 +98,16 @@ def _data(pitches: Pitches) -> Iterator[str]:
         pattern = f'{{"index":{index},"frequency":%.3f,"voiced":true}}'
         return [pattern % value for value in hz.tolist()]
 
+    def confidences(start: int, hz: np.ndarray) -> Iterable[str]:
+        """0 for a pitch that is only a guess."""
+        known = fit_length(label.pitches.hz[start:], len(hz))
+        return np.where((known == hz[:, None]).any(axis=1), "null", "0").tolist()
+
     columns = {
         "time": (times[start : start + len(hz)] for start, hz in contours),
         "duration": (["0"] * len(hz) for _, hz in contours),
         "value": (values(index, hz) for index, (_, hz) in enumerate(contours)),
-        "confidence": (["null"] * len(hz) for _, hz in contours),
+        "confidence": (confidences(start, hz) for start, hz in contours),
     }
     for position, (name, column) in enumerate(columns.items()):
         yield ('"data": {' if position == 0 else ",") + f'\n  "{name}": ['

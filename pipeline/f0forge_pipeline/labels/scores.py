@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 
 from f0forge_pipeline.grid import BINS_PER_OCTAVE, N_BINS, fit_length, frame_times, hz_to_bins
-from f0forge_pipeline.labels.types import Pitches
+from f0forge_pipeline.labels.targets import known_cells
+from f0forge_pipeline.labels.types import Known, Pitches
 
 _MIR_EVAL_RANGE_HZ = (20, 5000)
 _LINE_MEASURES = {
@@ -17,10 +18,28 @@ _LINE_MEASURES = {
 }
 
 
+def label_scores(label: Known, hz: np.ndarray) -> dict[str, float]:
+    """Score one line (frame,) or several pitches (frame, voice), wherever the label is known."""
+    known = known_cells(label, len(label.pitches))
+    if hz.ndim == 2:
+        return multi_pitch_scores(label.pitches, only_known(Pitches(hz), known))
+    frames = label.pitches.voiced | known.all(axis=0)
+    return line_scores(Pitches(label.pitches.hz[frames]), fit_length(hz, len(frames))[frames])
+
+
+def only_known(pitches: Pitches, known: np.ndarray) -> Pitches:
+    """The pitches that fall in the true cells of a (frequency, time) mask."""
+    hz = fit_length(pitches.hz, known.shape[1])
+    bins = np.clip(hz_to_bins(np.maximum(hz, 1)), 0, N_BINS - 1)
+    return Pitches(hz * np.take_along_axis(known.T, bins, axis=1))
+
+
 def line_scores(reference: Pitches, estimate: np.ndarray) -> dict[str, float]:
     """``estimate`` has a pitch for each frame, and is 0 or negative where unvoiced."""
     import mir_eval.melody
 
+    if not len(reference):  # nothing is known
+        reference = Pitches(np.zeros((1, 0)))
     times, estimate = frame_times(len(reference)), fit_length(estimate, len(reference))
     with warnings.catch_warnings(action="ignore"):  # of inputs with no voiced frame
         scores = mir_eval.melody.evaluate(times, reference.line(), times, estimate)

@@ -24,6 +24,9 @@ def save_labels(path: Path, labels: Mapping[Any, Label]) -> None:
                 "notes": label.notes,
             }
             arrays.append(np.asfortranarray(label.pitches.hz))
+            if label.guess:
+                index[name]["guess"] = f"arr_{len(arrays)}"
+                arrays.append(np.asfortranarray(label.guess.hz))
     np.savez_compressed(path, *arrays, index=json.dumps(index, default=np.generic.item))
 
 
@@ -40,4 +43,5 @@ def _label(entry: dict, arrays: Mapping[str, np.ndarray]) -> Label:
         tuple(entry["sources"]),
         tuple(Unknown(*row) for row in entry.get("unknown", ())),
         tuple(Note(*row) for row in entry.get("notes", ())),
+        Pitches(arrays[entry["guess"]]) if "guess" in entry else None,
     )

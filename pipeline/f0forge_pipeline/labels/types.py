@@ -138,12 +138,15 @@ class Known:
     Its ``pitches`` sound, and no other pitch does outside its ``unknown`` regions. ``notes`` give
     the onsets of some or all of the pitches. ``sources`` has a JSON record for each stem or file
     that they came from.
+
+    A partial label may have a ``guess``: its pitches with the best guess for the unknown regions.
     """
 
     pitches: Pitches
     sources: tuple[dict, ...] = ()
     unknown: tuple[Unknown, ...] = ()
     notes: tuple[Note, ...] = ()
+    guess: Pitches | None = None
 
     @classmethod
     def from_notes(cls, notes: Iterable[Note], n_frames: int, sources: Iterable[dict] = ()) -> Self:
@@ -153,16 +156,24 @@ class Known:
     @classmethod
     def union(cls, parts: Sequence["Known"], n_frames: int) -> Self:
         """The label of the parts' sum."""
+        wholes = [part.whole for part in parts if part.whole is not None]
+        has_guess = len(wholes) == len(parts) and any(part.is_partial for part in parts)
         return cls(
             Pitches.union([part.pitches for part in parts], n_frames),
             tuple(source for part in parts for source in part.sources),
             tuple(sorted(region for part in parts for region in part.unknown)),
             tuple(sorted(note for part in parts for note in part.notes)),
+            Pitches.union(wholes, n_frames) if has_guess else None,
         )
 
     @property
     def is_partial(self) -> bool:
         return bool(self.unknown)
+
+    @property
+    def whole(self) -> Pitches | None:
+        """Pitches for every frame, for a reader that knows nothing of unknown regions."""
+        return self.guess if self.is_partial else self.pitches
 
     @property
     def state(self) -> State:
@@ -176,10 +187,17 @@ class Known:
             return bool(frames[first:stop].any())
 
         notes = tuple(filter(is_heard, self.notes))
-        return replace(self, pitches=self.pitches.only(frames), notes=notes)
+        guess = self.guess.only(frames) if self.guess else None
+        return replace(self, pitches=self.pitches.only(frames), notes=notes, guess=guess)
+
+    def with_doubts(self, regions: Sequence[Unknown]) -> Self:
+        """As ``with_unknown``, but what the label said there stays as its guess."""
+        return replace(self.with_unknown(regions), guess=self.whole) if regions else self
 
     def with_unknown(self, regions: Sequence[Unknown]) -> Self:
         """Make these regions unknown: the pitches in them go, and the notes that start in them."""
+        if not regions:
+            return self
         hz = self.pitches.hz.copy()
         onsets = seconds_to_frames([note.start for note in self.notes])
         note_hz = midi_to_hz([note.midi for note in self.notes])
@@ -190,12 +208,15 @@ class Known:
             is_doubted |= (span.start <= onsets) & (onsets < span.stop) & region.holds(note_hz)
         notes = tuple(note for note, gone in zip(self.notes, is_doubted, strict=True) if not gone)
         unknown = tuple(sorted([*self.unknown, *regions]))
-        return replace(self, pitches=Pitches(hz), unknown=unknown, notes=notes)
+        return replace(self, pitches=Pitches(hz), unknown=unknown, notes=notes, guess=None)
 
     def excerpt(self, first: int, n_frames: int, speed: float = 1) -> Self:
         """The label of the audio from frame ``first`` on, resampled to play at ``speed``."""
         frames = first + np.rint(np.arange(n_frames) * speed).astype(int)
-        hz = fit_length(self.pitches.hz, frames.max(initial=0) + 1)[frames] * speed
+
+        def played(pitches: Pitches) -> Pitches:
+            return Pitches(fit_length(pitches.hz, frames.max(initial=0) + 1)[frames] * speed)
+
         offset, length = first * FRAME_SECONDS, n_frames * FRAME_SECONDS
         notes, unknown = [], []
         for note in self.notes:
@@ -208,7 +229,8 @@ class Known:
             if end > 0 and start < length:
                 low, high = region.low * speed, min(region.high * speed, HIGHEST_HZ)
                 unknown.append(Unknown(max(start, 0), min(end, length), low, high, region.reason))
-        return type(self)(Pitches(hz), self.sources, tuple(unknown), tuple(notes))
+        guess = played(self.guess) if self.guess and unknown else None
+        return type(self)(played(self.pitches), self.sources, tuple(unknown), tuple(notes), guess)
 
     def delayed(self, n_frames: int) -> Self:
         if n_frames < 0:
@@ -219,6 +241,7 @@ class Known:
             self.sources,
             tuple(r._replace(start=r.start + delay, end=r.end + delay) for r in self.unknown),
             tuple(n._replace(start=n.start + delay, end=n.end + delay) for n in self.notes),
+            self.guess.delayed(n_frames) if self.guess else None,
         )
 
 

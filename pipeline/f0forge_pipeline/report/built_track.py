@@ -52,11 +52,12 @@ def draw_track(job: Job, predictor: Predictor | None, out: Path) -> None:
 
 class _Built:
     def __init__(self, job: Job) -> None:
-        self.job, self.weights, self.findings = job, read_weights(job), read_findings(job)
-        self.own, self.replaced = (
-            _known(read_annotations(job)),
-            _known(read_replacement_labels(job)),
-        )
+        self.job, self.findings = job, dict[str, Finding]()
+        self.own, self.replaced = dict[str, Known](), dict[str, Known]()
+        if job.track.stems:
+            self.weights, self.findings = read_weights(job), read_findings(job)
+            self.own = _known(read_annotations(job))
+            self.replaced = _known(read_replacement_labels(job))
         files = {mix: job.result("remix") / f"{mix}.npz" for mix in MIXES}
         self.mixes: dict[Mix, dict[Task, Label]] = {
             mix: load_labels(file) for mix, file in files.items() if file.exists()
@@ -64,11 +65,11 @@ class _Built:
         self.fullest = list(self.mixes)[-1]
 
     def page(self, predictor: Predictor | None) -> Page:
-        track, weights = self.job.track, self.weights
+        track = self.job.track
         lengths = [soundfile.info(self._audio(mix)).frames for mix in self.mixes]
         notes = [track.artist, track.split, "has bleed" if track.bleed else ""]
-        if weights.explained is not None:
-            notes.append(f"the stems explain {weights.explained:.0%} of the mix")
+        if track.stems and self.weights.explained is not None:
+            notes.append(f"the stems explain {self.weights.explained:.0%} of the mix")
         return Page(
             title=track.id,
             subtitle=" · ".join(note for note in notes if note),

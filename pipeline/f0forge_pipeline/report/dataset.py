@@ -3,9 +3,9 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,77 +20,81 @@ from f0forge_pipeline.report import built_track
 from f0forge_pipeline.report.page import TASK_COLOURS, Predictor, Table
 from f0forge_pipeline.report.render import start_report, templates_digest, write_html
 from f0forge_pipeline.runner.cluster import Cluster
-from f0forge_pipeline.runner.fingerprint import code_digest, fingerprint
-from f0forge_pipeline.runner.results import Workspace, current_stamp, read_stamp
-from f0forge_pipeline.runner.stage import Job
-from f0forge_pipeline.stages import summary
-from f0forge_pipeline.stages.catalog import read_catalog
+from f0forge_pipeline.runner.results import Workspace, read_stamp
+from f0forge_pipeline.runner.run import count_work, run_one_stage
+from f0forge_pipeline.runner.stage import Job, Stage, stage_folder
+from f0forge_pipeline.stages import catalog, summary
 from f0forge_pipeline.synthesis.probing import KEYS
 
 log = logging.getLogger(__name__)
 
 
-class _Drawing(NamedTuple):
+@dataclass(frozen=True)
+class _Page:
+    """A track's page, as an item for the runner. ``root`` is the report's folder."""
+
     job: Job
     predictor: Predictor | None
-    workspace: Workspace
-    fingerprint: str
+    root: Path
+    size: int
 
     @property
-    def folder(self) -> Path:
-        return self.workspace.root / "tracks" / self.job.track.id
+    def id(self) -> str:
+        return self.job.id
+
+    def result(self, stage: str) -> Path:
+        return self.root / "tracks" / self.id
+
+
+def _draw(page: _Page, out: Path) -> None:
+    built_track.draw_track(page.job, page.predictor, out)
+
+
+def _inputs(page: _Page) -> object:
+    stamps = [read_stamp(page.job.result(stage)) for stage in built_track.STAGES_READ]
+    results = [stamp.digest if stamp else None for stamp in stamps]
+    model = page.predictor.digest if page.predictor else None
+    return [templates_digest(), results, page.job.track.split, model]
+
+
+_STAGE = Stage("report", _draw, _inputs)
 
 
 def write_report(root: Path, out: Path, where: ClusterParams, predictor: Predictor | None) -> None:
     """A model's estimates are shown on the tracks that it was not trained on."""
     index, workspace = read_index(root / "shards"), Workspace(out)
-    tracks = [track for track in read_catalog(root).tracks if track.id in index.digests]
-    look = [code_digest(built_track.__name__), templates_digest()]
-    drawings = []
-    for track in tracks:
-        job, model = (
-            Job(track, BuildParams(), root.absolute(), {}),
-            predictor if track.split != "train" else None,
-        )
-        stamps = [read_stamp(job.result(stage)) for stage in built_track.STAGES_READ]
-        inputs = [
-            look,
-            [stamp and stamp.digest for stamp in stamps],
-            track.split,
-            model and model.digest,
-        ]
-        drawings.append(_Drawing(job, model, workspace, fingerprint(inputs, {})))
+    frames = {example.track: example.frames for example in index.examples}
+    pages = []
+    for track in _built_tracks(root, index):
+        job = Job(track, BuildParams(), root.absolute(), {})
+        model = None if track.split == "train" else predictor
+        pages.append(_Page(job, model, workspace.root, frames[track.id]))
     with workspace.locked(), Cluster(where) as cluster:
         start_report(out)
-        stale = [each for each in drawings if not current_stamp(each.folder, each.fingerprint)]
-        problems = {
-            each.job.track.id: "its worker died" if problem is None else problem
-            for each, problem in cluster.map(_draw, stale, title="report")
-            if problem != ""
-        }
-        drawn = [each for each in drawings if each.job.track.id not in problems]
-        workspace.prune(out / "tracks", {each.job.track.id for each in drawn})
-        facts = {
-            each.job.track.id: read_json(each.folder / built_track.FACTS_FILE) for each in drawn
-        }
-        write_front(out, root, index, [each.job.track for each in drawn], facts, problems)
-    log.info(
-        "%d track(s) drawn, %d unchanged.", len(stale) - len(problems), len(tracks) - len(stale)
-    )
+        outcomes = run_one_stage(_STAGE, pages, cluster)
+        problems = {name: each.failure.message for name, each in outcomes.items() if each.failure}
+        drawn = [page for page in pages if page.id not in problems]
+        workspace.prune(out / "tracks", {page.id for page in drawn})
+        facts = {p.id: read_json(p.result(_STAGE.name) / built_track.FACTS_FILE) for p in drawn}
+        write_front(out, root, index, [page.job.track for page in drawn], facts, problems)
+    log.info("%d track(s) drawn, %d unchanged.", *count_work(outcomes.values()))
     if problems:
         raise InputError(
             "\n".join(f"{track} has no page: {why}" for track, why in problems.items())
         )
 
 
-def _draw(drawing: _Drawing) -> str:
-    """Runs on a worker. Gives the problem, if there is one."""
-    try:
-        make = partial(built_track.draw_track, drawing.job, drawing.predictor)
-        drawing.workspace.publish(drawing.folder, drawing.fingerprint, make)
-    except (InputError, OSError) as error:
-        return str(error)
-    return ""
+def _built_tracks(root: Path, index: Index) -> list[Track]:
+    """A build may have been copied with its mixes and shards alone. Its tracks then lack stems."""
+    if (root / catalog.FILE).exists() and stage_folder(root, "audit").is_dir():
+        return [track for track in catalog.read_catalog(root).tracks if track.id in index.digests]
+    log.warning("%s lacks %s or work/, so the mixes are shown without stems.", root, catalog.FILE)
+    mixes = stage_folder(root, "remix").absolute()
+    return [
+        Track(id=e.track, artist=e.artist, split=e.split, mix=mixes / e.track / "orig.flac")
+        for e in index.examples
+        if e.mix == "orig"
+    ]
 
 
 def write_front(
@@ -101,7 +105,8 @@ def write_front(
     facts: Mapping[str, dict],
     problems: Mapping[str, str],
 ) -> None:
-    outcome = read_json(root / summary.FILE)
+    has_summary = (root / summary.FILE).exists()
+    outcome = read_json(root / summary.FILE) if has_summary else summary.summary(index, {})
     seconds = {e.track: e.frames * FRAME_SECONDS for e in index.examples if e.mix == "orig"}
     rows = [
         {"track": track, "seconds": seconds[track.id], **facts[track.id]}
@@ -127,7 +132,7 @@ def write_front(
             )
         ),
         tables=[_hours(rows), _presets(list(facts.values()))],
-        troubles=_troubles(root, outcome, problems),
+        troubles=_troubles(tracks, outcome, problems),
     )
 
 
@@ -166,13 +171,9 @@ def _presets(facts: Sequence[dict]) -> Table:
     return Table("Presets used", ("Instrument", "Preset", "Font", "Stems"), rows)
 
 
-def _troubles(root: Path, outcome: dict, problems: Mapping[str, str]) -> Table:
+def _troubles(tracks: Sequence[Track], outcome: dict, problems: Mapping[str, str]) -> Table:
     rows = [[t, f"failed at {f['stage']}", f["message"]] for t, f in outcome["failed"].items()]
     rows += [[track, "not drawn", problem] for track, problem in problems.items()]
-    rows += [
-        [t.id, "remixes skipped", "the track has bleed"]
-        for t in read_catalog(root).tracks
-        if t.bleed
-    ]
+    rows += [[t.id, "remixes skipped", "the track has bleed"] for t in tracks if t.bleed]
     rows += [[t, "warning", text] for t, texts in outcome["warnings"].items() for text in texts]
     return Table("Failed, skipped and doubtful", ("Track", "What", "Why"), rows)

@@ -32,7 +32,11 @@ Result = TypeVar("Result")
 
 
 class Cluster:
-    def __init__(self, params: ClusterParams) -> None:
+    """With no ``params``, the workers are threads of this process. That suits a caller's script,
+    which new processes would run again unless it guards its main code.
+    """
+
+    def __init__(self, params: ClusterParams | None) -> None:
         self._params = params
         self._resources = ExitStack()
         self._client: Any = None
@@ -52,7 +56,8 @@ class Cluster:
         from distributed import KilledWorker, as_completed
 
         client = self._client = self._client or self._connect()
-        futures = client.map(_on_one_core, [_Call(function, item) for item in items], pure=False)
+        calls = [_Call(function, item) for item in items]
+        futures = client.map(_on_one_core if self._params else _Call.run, calls, pure=False)
         item_of = dict(zip(futures, items, strict=True))
         for future in progress(as_completed(futures), title, total=len(items)):
             try:
@@ -67,6 +72,8 @@ class Cluster:
         enter, params = self._resources.enter_context, self._params
         enter(dask.config.set(_DASK_SETTINGS))
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        if params is None:
+            return enter(Client(enter(_local_cluster(None, processes=False))))
         if params.scheduler:
             log.info("Joining the Dask cluster at %s.", params.scheduler)
             try:
@@ -81,7 +88,7 @@ class Cluster:
         return enter(Client(enter(_local_cluster(params.workers))))
 
 
-def _local_cluster(workers: int | None) -> Any:
+def _local_cluster(workers: int | None, *, processes: bool = True) -> Any:
     from dask.system import CPU_COUNT
     from distributed import LocalCluster
     from distributed.system import MEMORY_LIMIT
@@ -89,12 +96,13 @@ def _local_cluster(workers: int | None) -> Any:
     return LocalCluster(
         n_workers=workers or max(1, min(CPU_COUNT, MEMORY_LIMIT // 2**31)),
         threads_per_worker=1,
-        host=_LOOPBACK,
+        processes=processes,
+        host=_LOOPBACK if processes else None,
         dashboard_address=f"{_LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},
         worker_dashboard_address=f"{_LOOPBACK}:0",
         memory_limit=0,
-        preload=[allocator.__name__],
+        preload=[allocator.__name__] if processes else [],
         silence_logs=logging.CRITICAL,
     )
 
@@ -132,6 +140,9 @@ class _Call:
     def __init__(self, function: Callable[[Any], Any], item: object) -> None:
         self.function, self.item = function, item
 
+    def run(self) -> Any:
+        return self.function(self.item)
+
 
 def _on_one_core(call: _Call) -> Any:
     """Workers that we did not start may have been given every core for BLAS."""
@@ -139,4 +150,4 @@ def _on_one_core(call: _Call) -> Any:
 
     threadpoolctl.threadpool_limits(1)
     allocator.reuse_freed_memory()
-    return call.function(call.item)
+    return call.run()

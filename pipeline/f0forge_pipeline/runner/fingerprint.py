@@ -1,8 +1,8 @@
-"""Digests of what decides a result: files by content, parameters by value, code by source."""
+"""Digests of what decides a result: files by content, parameters by value, code by its syntax."""
 
+import ast
 import hashlib
 import json
-import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -12,7 +12,6 @@ import pydantic
 
 _PACKAGE = Path(__file__).parents[1]
 _LENGTH = 32
-_IMPORT = re.compile(rf"^ *from ({_PACKAGE.name}[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def file_digest(path: Path) -> str:
@@ -45,14 +44,45 @@ def code_digest(module: str) -> str:
     return fingerprint(digests, {})
 
 
+def syntax_digest(tree: ast.AST) -> str:
+    """The same whatever the comments, docstrings and layout."""
+    words, waiting = [], list[Any]([tree])
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, list):
+            items = [item for item in node if not _is_docstring(item)]
+            words.append(f"[{len(items)}")
+            waiting += items
+        elif isinstance(node, ast.AST):
+            # Later versions of Python add fields, which are empty in code that runs on them all.
+            fields = {name: value for name, value in ast.iter_fields(node) if _is_set(value)}
+            words += [type(node).__name__, *fields]
+            waiting += fields.values()
+        else:
+            words.append(repr(node))
+    return fingerprint(words, {})
+
+
+def _is_set(field: Any) -> bool:
+    if isinstance(field, list):
+        return not all(map(_is_docstring, field))
+    return field is not None
+
+
+def _is_docstring(node: Any) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
 @cache
 def _scan(module: str) -> tuple[str, list[str]]:
+    """A module's digest, and the modules of this package that it imports."""
     source = _source_file(module)
     assert source, module
-    names = []
-    for home, imported in _IMPORT.findall(source.read_text(encoding="utf-8")):
-        names += [home, *(f"{home}.{name}" for name in re.findall(r"\w+", imported))]
-    return file_digest(source), [name for name in names if _source_file(name)]
+    tree, names = ast.parse(source.read_bytes()), []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and str(node.module).startswith(_PACKAGE.name):
+            names += [str(node.module), *(f"{node.module}.{each.name}" for each in node.names)]
+    return syntax_digest(tree), [name for name in names if _source_file(name)]
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import shutil
 import uuid
 from collections.abc import Callable, Collection, Iterator
@@ -59,7 +60,7 @@ class Workspace:
     """A build's output folder."""
 
     def __init__(self, root: Path) -> None:
-        self.root = root.absolute()
+        self.root = Path(os.path.normpath(root.absolute()))
         self.state = self.root / _STATE
         self._scratch = self.state / "scratch"
 
@@ -95,12 +96,15 @@ class Workspace:
         return stamp
 
     def withdraw(self, folder: Path, *, successor: Path | None = None) -> None:
-        """Remove a result. Files that a user put beside it are kept."""
+        """Remove a result, and any result inside it. Files that a user put there are kept."""
         if not (folder / _STAMP).exists():
             return
         stamp = read_stamp(folder)
-        ours = {_STAMP, *(name.split("/")[0] for name in stamp.files)} if stamp else None
-        theirs = [entry for entry in folder.iterdir() if ours and entry.name not in ours]
+        theirs = []
+        if stamp:
+            ours = {_STAMP, *(name.split("/")[0] for name in stamp.files)}
+            others = (entry for entry in folder.iterdir() if entry.name not in ours)
+            theirs = [entry for entry in others if not (entry / _STAMP).exists()]
         if successor:
             for entry in theirs:
                 (shutil.copytree if entry.is_dir() else shutil.copy2)(entry, successor / entry.name)

@@ -2,7 +2,7 @@
 
 import logging
 import traceback
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.runner.cluster import Cluster
 from f0forge_pipeline.runner.fingerprint import code_digest, fingerprint
 from f0forge_pipeline.runner.results import Stamp, Workspace, current_stamp
-from f0forge_pipeline.runner.stage import Job, Stage
+from f0forge_pipeline.runner.stage import Item, Stage
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class Outcome:
 class Route:
     """One track's way through ``stages``, of which only the ``selected`` may be run."""
 
-    job: Job
+    job: Item
     digests: dict[Path, str]
     stages: Sequence[Stage]
     selected: Collection[str]
@@ -53,25 +53,34 @@ def run_routes(routes: Sequence[Route], cluster: Cluster, *, title: str) -> dict
     """The outcome of each track, by id. No worker is started unless there is something to do."""
     outcomes, pending = {}, []
     for route in routes:
-        outcomes[route.job.track.id] = outcome = Outcome()
+        outcomes[route.job.id] = outcome = Outcome()
         if _next_stage(route, outcome):
             pending.append(route)
     # The largest go first, so that no worker is left alone with a long song at the end.
-    pending.sort(key=_size, reverse=True)
+    pending.sort(key=lambda route: route.job.size, reverse=True)
     for route, result in cluster.map(_follow, pending, title=title):
-        name = route.job.track.id
+        name = route.job.id
         killed = Failure(title, "its worker died each time. It may need more memory.")
         outcomes[name] = outcome = result or Outcome(failure=killed)
         for stage in outcome.made:
             for warning in outcome.stamps[stage].warnings:
                 log.warning("%s: %s", name, warning)
-    n_made = sum(bool(outcome.made) for outcome in outcomes.values())
-    log.info("%s: %d processed, %d unchanged.", title, n_made, len(routes) - len(pending))
     return outcomes
 
 
-def _size(route: Route) -> int:
-    return sum(file.stat().st_size for file in route.job.track.audio_files if file.is_file())
+def run_one_stage(
+    stage: Stage, items: Iterable[Item], cluster: Cluster, digests: dict[Path, str] | None = None
+) -> dict[str, Outcome]:
+    """For work that has one step. ``digests`` must have every path among the stage's inputs."""
+    code = code_digests([stage])
+    routes = [Route(item, digests or {}, [stage], [stage.name], code) for item in items]
+    return run_routes(routes, cluster, title=stage.name)
+
+
+def count_work(outcomes: Collection[Outcome]) -> tuple[int, int]:
+    """How many items were processed, and how many were up to date."""
+    n_made = sum(bool(outcome.made) for outcome in outcomes)
+    return n_made, sum(not outcome.made and not outcome.failure for outcome in outcomes)
 
 
 def _next_stage(route: Route, outcome: Outcome) -> tuple[Stage, str] | None:

@@ -10,8 +10,8 @@ from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import read_stem, sound_of
 from f0forge_pipeline.files import read_json, write_json
 from f0forge_pipeline.grid import AUDIO_SR, SR
-from f0forge_pipeline.labels.read import read_labels
-from f0forge_pipeline.labels.scores import line_scores, multi_pitch_scores
+from f0forge_pipeline.labels.read import read_known
+from f0forge_pipeline.labels.scores import label_scores
 from f0forge_pipeline.labels.types import Known, Pitches
 from f0forge_pipeline.runner.stage import Job, Stage
 from f0forge_pipeline.stages.annotate import read_annotations
@@ -58,10 +58,8 @@ def _run(job: Job, out: Path) -> None:
 def _against_reference(stem: Stem, pitches: Pitches) -> dict[str, float] | None:
     if not stem.reference:
         return None
-    reference = read_labels(stem.reference, len(pitches))
-    if stem.kind == "monophonic":
-        return line_scores(reference, pitches.line())
-    return multi_pitch_scores(reference, pitches)
+    reference = read_known(stem.reference, len(pitches))
+    return label_scores(reference, pitches.line() if stem.kind == "monophonic" else pitches.hz)
 
 
 def _inputs(job: Job) -> object:
@@ -69,4 +67,6 @@ def _inputs(job: Job) -> object:
     return [stems, job.track.bleed, job.params.audit.limits]
 
 
-STAGE = Stage("audit", _run, _inputs, needs=("weights", "annotate", "synthesize"))
+STAGE = Stage(
+    "audit", _run, _inputs, needs=("weights", "annotate", "synthesize"), params=("audit",)
+)

@@ -1,42 +1,44 @@
 """The catalog: every track of every manifest, its split, and the digest of each input file."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from f0forge_pipeline.config.params import BuildParams
+from f0forge_pipeline.config.params import BuildParams, ShardParams
 from f0forge_pipeline.config.schema import Record, validate
-from f0forge_pipeline.corpus.manifest import Stem, Track, read_manifests
+from f0forge_pipeline.corpus.manifest import Track, read_manifests
 from f0forge_pipeline.corpus.splits import assign_splits
+from f0forge_pipeline.corpus.stems import with_roles
 from f0forge_pipeline.errors import InputError, check_version
 from f0forge_pipeline.files import read_json, write_json
+from f0forge_pipeline.labels.source import File
 from f0forge_pipeline.runner.cluster import Cluster
-from f0forge_pipeline.runner.fingerprint import file_digest
+from f0forge_pipeline.runner.digests import UNREADABLE, file_digests, model_digests
 from f0forge_pipeline.runner.results import Workspace
 from f0forge_pipeline.synthesis.bank import Font, read_bank
 from f0forge_pipeline.transcription.voicings import read_voicings
 
-VERSION = 1
+VERSION = 2
 FILE = "catalog.json"
-
-_BYTES_WORTH_A_CLUSTER = 2 * 10**9
-# Such a file fails its own track, with the cause, in the stage that opens it.
-_UNREADABLE = "unreadable"
 
 
 class Catalog(Record):
-    """``code`` is here so that DVC, which watches this file, notices an edit or an upgrade."""
+    """``code``, ``models`` and ``shards`` are here so that DVC, which watches this file, notices an
+    upgrade, a labeller that was trained again, or a model to train that needs other features.
+    """
 
     version: int = VERSION
     credits: tuple[str, ...]
     tracks: tuple[Track, ...]
     fonts: tuple[Font, ...]
-    digests: dict[Path, str]
+    digests: dict[File, str]
     code: dict[str, str]
+    models: tuple[str, ...] = ()
+    shards: ShardParams = ShardParams()
 
     def is_out_of_reach(self, track: Track) -> bool:
         """As when the corpus's drive is not mounted."""
-        return all(self.digests[file] == _UNREADABLE for file in track.audio_files)
+        return all(self.digests[file] == UNREADABLE for file in track.audio_files)
 
 
 def make_catalog(
@@ -63,52 +65,27 @@ def make_catalog(
         fonts=tuple(fonts),
         digests=file_digests(sorted(set(files)), workspace, cluster),
         code=code,
+        models=tuple(model_digests(params.labellers).values()),
+        shards=params.shards,
     )
-    write_json(workspace.root / FILE, catalog.model_dump(mode="json"))
+    write_json(workspace.root / FILE, _portable(catalog.model_dump(), workspace.root))
     return catalog
 
 
-def with_roles(track: Track) -> tuple[Stem, ...]:
-    """A track that states no role at all has not said that it lacks a melody and a bass."""
-    states_any = any(stem.role for stem in track.stems)
-    return tuple(
-        stem.model_copy(update={"role": "unknown"})
-        if not stem.role
-        and (stem.kind == "unknown" or (stem.kind != "unpitched" and not states_any))
-        else stem
-        for stem in track.stems
-    )
+def _portable(value: Any, root: Path) -> Any:
+    """As JSON, with paths inside the project relative to the build, so that a clone finds them."""
+    if isinstance(value, Path):
+        if value.is_relative_to(root.parent):
+            return f"../{value.relative_to(root.parent).as_posix()}"
+        return str(value)
+    if isinstance(value, dict):
+        return {_portable(key, root): _portable(item, root) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_portable(item, root) for item in value]
+    return value
 
 
 def read_catalog(root: Path) -> Catalog:
     data = read_json(root / FILE)
     check_version(root / FILE, "catalog", data.get("version"), VERSION)
-    return validate(Catalog, data, source=root / FILE)
-
-
-def file_digests(files: list[Path], workspace: Workspace, cluster: Cluster) -> dict[Path, str]:
-    """A file is read again only when its size or one of its time stamps has changed."""
-    memory = workspace.state / "digests.json"
-    try:
-        known = read_json(memory)
-    except InputError:
-        known = {}
-    status = {file: file.stat() for file in files if file.is_file() and os.access(file, os.R_OK)}
-    marks = {
-        file: f"{s.st_size} {s.st_mtime_ns} {s.st_ctime_ns} {file}" for file, s in status.items()
-    }
-    new = [file for file, mark in marks.items() if mark not in known]
-    if sum(status[file].st_size for file in new) > _BYTES_WORTH_A_CLUSTER:
-        found = dict(cluster.map(_digest, new, title="catalog"))
-    else:
-        found = {file: _digest(file) for file in new}
-    digests = {file: found.get(file) or known.get(mark) for file, mark in marks.items()}
-    write_json(memory, {marks[file]: digest for file, digest in digests.items() if digest})
-    return {file: digests.get(file) or _UNREADABLE for file in files}
-
-
-def _digest(file: Path) -> str | None:
-    try:
-        return file_digest(file)
-    except OSError:
-        return None
+    return validate(Catalog, data, source=root / FILE, context=root.absolute())

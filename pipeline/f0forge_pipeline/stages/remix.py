@@ -8,11 +8,12 @@ import numpy as np
 from f0forge_pipeline.audio.write import write_flac
 from f0forge_pipeline.corpus.label_rules import in_remix, task_label
 from f0forge_pipeline.corpus.manifest import Stem
+from f0forge_pipeline.corpus.references import reference_labels
 from f0forge_pipeline.corpus.stems import add, read_mix, read_stem, sound_of
 from f0forge_pipeline.dsp.levels import mute_away_from
 from f0forge_pipeline.grid import AUDIO_HOP, AUDIO_SR, frame_count
 from f0forge_pipeline.labels.jams_files import write_jams
-from f0forge_pipeline.labels.read import read_labels
+from f0forge_pipeline.labels.read import read_known
 from f0forge_pipeline.labels.store import save_labels
 from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
 from f0forge_pipeline.names import MIXES, TASKS, Mix, Task
@@ -22,11 +23,18 @@ from f0forge_pipeline.stages.audit import read_findings
 from f0forge_pipeline.stages.synthesize import read_replacement, read_replacement_labels
 from f0forge_pipeline.stages.weights import read_weights
 
+# The corpus's own labels for the original mix, so that a build can be scored without its corpus.
+REFERENCE_FILE = "reference.npz"
+
 
 def _run(job: Job, out: Path) -> None:
     song = _Song(job)
     y = read_mix(job.track)
-    song.write(out, "orig", y, song.original_labels(frame_count(len(y))), song.stems)
+    labels = song.original_labels(frame_count(len(y)))
+    song.write(out, "orig", y, labels, song.stems)
+    if job.track.label_files:
+        references = reference_labels(job.track, frame_count(len(y)), song.delay_frames, labels)
+        save_labels(out / REFERENCE_FILE, references)
     del y
     if not job.track.bleed:
         for mix, y, members in song.remixes():
@@ -40,6 +48,7 @@ class _Song:
         self.job, self.weights, self.findings = job, read_weights(job), read_findings(job)
         self.own, self.replaced = read_annotations(job), read_replacement_labels(job)
         self.stems = [stem for stem in job.track.stems if stem.id not in self.weights.silent]
+        self.delay_frames = round(self.weights.delay / AUDIO_HOP)
 
     def original_labels(self, n_frames: int) -> dict[Task, Label]:
         """The corpus's labels for the mix win over those of its stems."""
@@ -47,7 +56,7 @@ class _Song:
         of_stems = {stem.id: self._in_original(stem) for stem in self.stems}
         for task in TASKS:
             if file := track.labels.get(task):
-                labels[task] = Known(read_labels(file, n_frames, task=task), (file.origin,))
+                labels[task] = read_known(file, n_frames, task=task)
             elif task in track.absent:
                 labels[task] = Known(Pitches.union([], n_frames))
             elif track.stems:
@@ -125,8 +134,7 @@ class _Song:
             return Missing("not found in the mix")
         if not isinstance(label := self.own.get(stem.id), Known):
             return Missing(f"no exact labels for {' and '.join(stem.instrument)}")
-        delayed = label.pitches.delayed(round(self.weights.delay / AUDIO_HOP))
-        return self._trusted(stem.id, Known(delayed, label.sources))
+        return self._trusted(stem.id, label.delayed(self.delay_frames))
 
     def _in_remix(self, stem: Stem) -> np.ndarray:
         if stem.id in self.replaced:
@@ -165,7 +173,14 @@ def _inputs(job: Job) -> object:
     track, params = job.track, job.params
     stems = [[sound_of(stem), stem.instrument, stem.role, stem.trusted] for stem in track.stems]
     facts = [track.artist, track.bleed, track.mix, track.labels, track.absent]
-    return [facts, stems, params.recipe, params.seed, params.audit.doubtful]
+    references = [track.reference, [[stem.labels, stem.reference] for stem in track.stems]]
+    return [facts, stems, references, params.recipe, params.seed, params.audit.doubtful]
 
 
-STAGE = Stage("remix", _run, _inputs, needs=("weights", "annotate", "synthesize", "audit"))
+STAGE = Stage(
+    "remix",
+    _run,
+    _inputs,
+    needs=("weights", "annotate", "synthesize", "audit"),
+    params=("recipe", "seed", "audit"),
+)

@@ -1,14 +1,18 @@
 """Turns a track's mixes into the features and targets that models train on."""
 
-import filecmp
 from pathlib import Path
 
+import numpy as np
+import soundfile
+
 from f0forge_pipeline.audio.read import read_audio
+from f0forge_pipeline.config.params import ShardParams
 from f0forge_pipeline.dataset.shard import ShardWriter, quantise
 from f0forge_pipeline.dsp.hcqt import hcqt
-from f0forge_pipeline.grid import SR
+from f0forge_pipeline.grid import N_BINS, SR, frame_count
 from f0forge_pipeline.labels.store import load_labels
 from f0forge_pipeline.names import MIXES
+from f0forge_pipeline.runner.fingerprint import file_digest
 from f0forge_pipeline.runner.stage import Job, Stage
 
 
@@ -18,13 +22,25 @@ def _run(job: Job, out: Path) -> None:
     with ShardWriter(out, params.harmonics) as shard:
         previous = None
         for mix in mixes:
-            audio = folder / f"{mix}.flac"
+            digest = file_digest(folder / f"{mix}.flac")
             # Without keyboards or guitars, a remix sounds just like the one before.
-            if previous is None or not filecmp.cmp(previous, audio, shallow=False):
-                y = read_audio(audio, sr=SR)
-                features = quantise(hcqt(y, harmonics=params.harmonics, backend=params.backend))
-            shard.add(mix, features, load_labels(folder / f"{mix}.npz"))
-            previous = audio
+            if digest != previous:
+                features = _hcqt(folder / f"{mix}.flac", params)
+            shard.add(mix, features, load_labels(folder / f"{mix}.npz"), audio=digest)
+            previous = digest
 
 
-STAGE = Stage("shards", _run, lambda job: job.params.shards, needs=("remix",))
+def _hcqt(audio: Path, params: ShardParams) -> np.ndarray:
+    if not params.harmonics:
+        header = soundfile.info(audio)
+        return np.zeros((0, N_BINS, frame_count(header.frames, sr=header.samplerate)), np.uint8)
+    y = read_audio(audio, sr=SR)
+    return quantise(hcqt(y, harmonics=params.harmonics, backend=params.backend))
+
+
+def _inputs(job: Job) -> object:
+    """The other kinds of features are added once the shard stands: see dataset/features.py."""
+    return [job.params.shards.backend, job.params.shards.harmonics]
+
+
+STAGE = Stage("shards", _run, _inputs, needs=("remix",), params=("recipe", "shards"))

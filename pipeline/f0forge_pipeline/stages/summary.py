@@ -56,7 +56,7 @@ def metrics(index: Index, built: Sequence[Job], n_failed: int) -> dict[str, Any]
 
 
 def summary(index: Index, outcomes: Mapping[str, Outcome]) -> dict[str, Any]:
-    counts = Counter((task, e.mix, e.labels[task]) for e in index.examples for task in TASKS)
+    counts = Counter((task, e.mix, e.state(task)) for e in index.examples for task in TASKS)
     warnings = {
         track: [warning for stamp in outcome.stamps.values() for warning in stamp.warnings]
         for track, outcome in sorted(outcomes.items())

@@ -4,6 +4,7 @@ A transcription is played on the nearest preset. A monophonic stem may be resynt
 own label.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from f0forge_pipeline.runner.stage import Job, Stage
 from f0forge_pipeline.stages.annotate import read_annotations
 from f0forge_pipeline.stages.transcribe import read_transcription
 from f0forge_pipeline.synthesis.presets import Survey
-from f0forge_pipeline.synthesis.replacement import match_preset, play
+from f0forge_pipeline.synthesis.replacement import match_preset, replacement
 
 _FILE = "labels.npz"
 
@@ -54,7 +55,7 @@ def _to_resynthesise(job: Job) -> list[Stem]:
 def _resynthesise(job: Job, stem: Stem) -> tuple[np.ndarray, Known]:
     label = read_annotations(job)[stem.id]
     assert isinstance(label, Known)
-    line, source = label.pitches.line(), label.sources[0] | {"resynthesised": True}
+    line, source = (label.whole or label.pitches).line(), label.sources[0] | {"resynthesised": True}
     return resynthesise(read_stem(stem), line), Known(Pitches.from_line(line), (source,))
 
 
@@ -70,9 +71,9 @@ def _play(job: Job, stem: Stem) -> tuple[np.ndarray, Known]:
     by_notes = job.params.synthesize.match == "notes"
     profile = match_preset(original, candidates, notes if by_notes else ())
     font = next(file for file in job.fonts if file.name == profile.font)
-    y, pitches = play(notes, record["cents"], profile, font, original)
+    y, label = replacement(notes, record["cents"], profile, font, original)
     preset = profile.model_dump(include={"font", "program", "name"})
-    return y, Known(pitches, ({"stem": stem.id, **record, "preset": preset},))
+    return y, replace(label, sources=({"stem": stem.id, **record, "preset": preset},))
 
 
 def _inputs(job: Job) -> object:
@@ -81,4 +82,6 @@ def _inputs(job: Job) -> object:
     return [played, bank, list(map(sound_of, _to_resynthesise(job)))]
 
 
-STAGE = Stage("synthesize", _run, _inputs, needs=("annotate", "transcribe"))
+STAGE = Stage(
+    "synthesize", _run, _inputs, needs=("annotate", "transcribe"), params=("recipe", "synthesize")
+)

@@ -5,10 +5,10 @@ from pathlib import Path
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import read_stem, sound_of, stems_to_replace
 from f0forge_pipeline.files import read_json, write_json
+from f0forge_pipeline.labelling.stem import transcribe_stem
 from f0forge_pipeline.labels.midi import read_notes, write_midi
 from f0forge_pipeline.labels.types import Note
 from f0forge_pipeline.runner.stage import Job, Stage
-from f0forge_pipeline.transcription.polyphonic import transcribe
 
 
 def read_transcription(job: Job, stem: Stem) -> tuple[list[Note], dict]:
@@ -20,7 +20,7 @@ def read_transcription(job: Job, stem: Stem) -> tuple[list[Note], dict]:
 def _run(job: Job, out: Path) -> None:
     for stem in stems_to_replace(job.track):
         y, rng = read_stem(stem), job.rng(stem.id)
-        found = transcribe(y, stem.instruments[0], job.params.transcribe, rng)
+        found, _ = transcribe_stem(stem, y, job.params.transcribe, rng)
         write_midi(out / f"{stem.id}.mid", {stem.instrument[0]: found.notes})
         write_json(out / f"{stem.id}.json", found.record)
 
@@ -30,4 +30,4 @@ def _inputs(job: Job) -> object:
     return [stems, job.params.transcribe, job.params.seed] if stems else []
 
 
-STAGE = Stage("transcribe", _run, _inputs)
+STAGE = Stage("transcribe", _run, _inputs, params=("recipe", "seed", "transcribe"))

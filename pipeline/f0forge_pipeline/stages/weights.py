@@ -79,4 +79,4 @@ def _inputs(job: Job) -> object:
     return [job.track.mix, list(map(sound_of, job.track.stems)), job.params.weights]
 
 
-STAGE = Stage("weights", _run, _inputs)
+STAGE = Stage("weights", _run, _inputs, params=("recipe", "weights"))

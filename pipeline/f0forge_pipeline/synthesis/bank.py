@@ -9,6 +9,7 @@ from pydantic import Field
 from f0forge_pipeline.config.schema import Record, read_yaml, validate
 from f0forge_pipeline.corpus.manifest import InstrumentName
 from f0forge_pipeline.errors import check_version
+from f0forge_pipeline.labels.source import File
 
 VERSION = 1
 
@@ -30,7 +31,7 @@ class _BankFile(Record):
 
 
 class Font(Record):
-    file: Path
+    file: File
     programs: Programs
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from f0forge_pipeline.dsp.levels import audible_frames, follow_loudness
 from f0forge_pipeline.dsp.timbre import mean_mfccs, mel_power, nearest_timbre, spectrum_mfccs
 from f0forge_pipeline.grid import frame_count
-from f0forge_pipeline.labels.types import Note, Pitches
+from f0forge_pipeline.labels.types import Known, Note, Pitches
 from f0forge_pipeline.synthesis.fluid import Preset, render
 from f0forge_pipeline.synthesis.presets import Profile
 
@@ -33,12 +33,20 @@ def match_preset(
     return candidates[int(np.argmin(np.linalg.norm(distances, axis=1)))]
 
 
-def play(
+def replacement(
     notes: Sequence[Note], cents: float, profile: Profile, font: Path, original: np.ndarray
-) -> tuple[np.ndarray, Pitches]:
-    """Audio as long and as loud as the original, and labels for what can be heard in it."""
+) -> tuple[np.ndarray, Known]:
+    """Audio as long and as loud as the original, and the label of what can be heard in it."""
     notes = profile.playable(notes)
     y = render(notes, Preset(font, profile.program), len(original), cents=cents)
     y = follow_loudness(y, original)
     heard = (note._replace(midi=note.midi + cents / 100) for note in profile.as_heard(notes))
-    return y, Pitches.from_notes(heard, frame_count(len(y))).only(audible_frames(y))
+    return y, Known.from_notes(heard, frame_count(len(y))).only(audible_frames(y))
+
+
+def play(
+    notes: Sequence[Note], cents: float, profile: Profile, font: Path, original: np.ndarray
+) -> tuple[np.ndarray, Pitches]:
+    """A ``replacement``, with its pitches alone."""
+    y, label = replacement(notes, cents, profile, font, original)
+    return y, label.pitches

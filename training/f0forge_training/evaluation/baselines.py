@@ -9,9 +9,10 @@ from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import visible_files
 from f0forge_pipeline.grid import SR, frame_count
 from f0forge_pipeline.labels.read import parse_labels, place_labels
+from f0forge_pipeline.labels.scores import label_scores
 from f0forge_pipeline.labels.source import Frames, LabelFile
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, TASKS, Task
-from f0forge_training.evaluation.evaluate import Row, frame_scores, scored_references
+from f0forge_training.evaluation.evaluate import Row, scored_labels
 from f0forge_training.evaluation.recordings import Recording
 
 
@@ -30,7 +31,8 @@ def find_estimates(folder: Path, recordings: Sequence[Recording]) -> list[dict[T
     found = []
     for each in recordings:
         # A build's remixes are other audio under the same track's name.
-        places = [*[""] * (not each.test_set.startswith("rmx")), f"{each.test_set}/"]
+        places = [] if each.test_set.startswith("rmx") else [""]
+        places.append(f"{each.test_set}/")
         names = [(task, f"{place}{each.track}.{task}") for place in places for task in TASKS]
         found.append({task: files[name] for task, name in names if name in files})
     if not any(found):
@@ -41,10 +43,10 @@ def find_estimates(folder: Path, recordings: Sequence[Recording]) -> list[dict[T
 
 def _score(recording: Recording, files: Mapping[Task, Path]) -> Iterator[Row]:
     n_frames = frame_count(len(recording.audio()), sr=SR)
-    for task, reference in scored_references(recording, n_frames).items():
+    for task, reference in scored_labels(recording, n_frames).items():
         if task in files:
             hz = _read(LabelFile(file=files[task], unit="hz"), task, n_frames)
-            yield Row(recording.test_set, recording.track, task, frame_scores(reference, hz))
+            yield Row(recording.test_set, recording.track, task, label_scores(reference, hz))
 
 
 def _read(source: LabelFile, task: Task, n_frames: int) -> np.ndarray:

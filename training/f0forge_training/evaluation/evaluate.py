@@ -13,7 +13,8 @@ from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import SR, frame_count
 from f0forge_pipeline.inference.model import Model
 from f0forge_pipeline.inference.predict import AS_TRAINED, Decoding, estimate
-from f0forge_pipeline.labels.scores import average_precision, line_scores, multi_pitch_scores
+from f0forge_pipeline.labels.scores import average_precision, label_scores
+from f0forge_pipeline.labels.targets import known_cells
 from f0forge_pipeline.labels.types import Known, Pitches
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, TASKS, Task
 from f0forge_pipeline.progress import progress
@@ -80,32 +81,42 @@ def _score(
     sweep: Sequence[float],
 ) -> Iterator[Row]:
     y = recording.audio()
-    references = scored_references(recording, frame_count(len(y), sr=SR))
-    if not (tasks := [task for task in tasks if task in references]):
+    references = scored_labels(recording, frame_count(len(y), sr=SR))
+    tasks = [task for task in tasks if task in references]
+    if not tasks:
         return
     for task, result in estimate(model, y, tasks, decoding).items():
-        scores, swept = frame_scores(references[task], result.pitches), {}
-        scores["average_precision"] = average_precision(references[task], result.salience)
+        label = references[task]
+        scores, swept = label_scores(label, result.pitches), {}
+        known_salience = result.salience * known_cells(label, result.salience.shape[1])
+        scores["average_precision"] = average_precision(label.pitches, known_salience)
         for threshold in sweep:
             other = replace(decoding, threshold=threshold)
             hz = other.pitches(model.card, task, other.peaks(model.card, task, result.salience), y)
-            swept[threshold] = frame_scores(references[task], hz)
+            swept[threshold] = label_scores(label, hz)
         yield Row(recording.test_set, recording.track, task, scores, swept)
 
 
-def scored_references(recording: Recording, n_frames: int) -> dict[Task, Pitches]:
+def scored_labels(recording: Recording, n_frames: int) -> dict[Task, Known]:
     """A mix that lacks a part would lift the mean for free, so only stated silence counts."""
-    return {
-        task: label.pitches
-        for task, label in recording.references(n_frames).items()
-        if isinstance(label, Known) and (label.state != "null" or label.sources)
-    }
+    labels = {}
+    for task, label in recording.references(n_frames).items():
+        if not isinstance(label, Known):
+            continue
+        is_stated_silence = bool(label.sources) and not label.is_partial
+        if is_stated_silence or not label.pitches.is_empty:
+            labels[task] = label
+    return labels
+
+
+def scored_references(recording: Recording, n_frames: int) -> dict[Task, Pitches]:
+    """The pitches of those ``scored_labels`` that are known throughout."""
+    labels = scored_labels(recording, n_frames)
+    return {task: label.pitches for task, label in labels.items() if not label.is_partial}
 
 
 def frame_scores(reference: Pitches, hz: np.ndarray) -> dict[str, float]:
-    return (
-        line_scores(reference, hz) if hz.ndim == 1 else multi_pitch_scores(reference, Pitches(hz))
-    )
+    return label_scores(Known(reference), hz)
 
 
 def mean_scores(rows: Sequence[Row]) -> Means:

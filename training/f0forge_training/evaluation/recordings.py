@@ -9,18 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from f0forge_pipeline.audio.read import read_audio
-from f0forge_pipeline.corpus.label_rules import task_label
 from f0forge_pipeline.corpus.manifest import Track, read_manifest
+from f0forge_pipeline.corpus.references import reference_labels
 from f0forge_pipeline.corpus.stems import read_mix
+from f0forge_pipeline.dataset.index import Example
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.dsp.mix_weights import find_delay
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import HOP, SR, fit_length
-from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.store import load_labels
-from f0forge_pipeline.labels.types import Known, Label, Missing
-from f0forge_pipeline.names import TASKS, Split, Task
-from f0forge_pipeline.stages.catalog import read_catalog
+from f0forge_pipeline.labels.types import Label
+from f0forge_pipeline.names import Split, Task
+from f0forge_pipeline.runner.stage import stage_folder
+from f0forge_pipeline.stages import catalog
+from f0forge_pipeline.stages.remix import REFERENCE_FILE
 
 CORPUS_SET = "corpus"
 
@@ -65,15 +67,24 @@ def find_recordings(path: Path, split: Split | None) -> list[Recording]:
 
 def _of_build(root: Path, split: Split) -> list[Recording]:
     """Each mix against the pipeline's labels, then each original against the corpus's own."""
-    examples, recordings = Dataset(root).examples(split), []
-    for example in examples:
-        base = root / "mixes" / example.track / example.mix
-        files = (base.with_suffix(".flac"), base.with_suffix(".npz"))
-        readers = (partial(read_audio, files[0], sr=SR), partial(_stored, files[1]))
-        recordings.append(Recording(example.mix, example.track, example.artist, *readers, files))
-    built = {example.track for example in examples}
-    tracks = [track for track in read_catalog(root).tracks if track.id in built]
-    return recordings + _of_tracks(CORPUS_SET, tracks)
+    dataset, of_mixes, of_corpus = Dataset(root), [], []
+    for example in dataset.examples(split):
+        folder = stage_folder(root, "remix") / example.track
+        audio = folder / f"{example.mix}.flac"
+        of_mixes.append(_of_mix(example.mix, example, audio, folder / f"{example.mix}.npz"))
+        if example.mix == "orig" and (folder / REFERENCE_FILE).exists():
+            of_corpus.append(_of_mix(CORPUS_SET, example, audio, folder / REFERENCE_FILE))
+    # A build of version 1 kept no references, but its catalog says where the corpus's are.
+    if dataset.index.version == 1 and (root / catalog.FILE).exists():
+        built = {recording.track for recording in of_mixes}
+        tracks = [track for track in catalog.read_catalog(root).tracks if track.id in built]
+        of_corpus = _of_tracks(CORPUS_SET, tracks)
+    return of_mixes + of_corpus
+
+
+def _of_mix(test_set: str, example: Example, audio: Path, labels: Path) -> Recording:
+    readers = (partial(read_audio, audio, sr=SR), partial(_stored, labels))
+    return Recording(test_set, example.track, example.artist, *readers, (audio, labels))
 
 
 def _stored(file: Path, _: int) -> Mapping[Task, Label]:
@@ -96,21 +107,9 @@ def _of_tracks(name: str, tracks: Iterable[Track]) -> list[Recording]:
 
 
 def _given_labels(track: Track, n_frames: int) -> dict[Task, Label]:
-    """What the manifest's own files say, with a reference before training labels."""
-    of_stems, delay = dict[str, Label](), 0
+    delay = 0
     if track.mix and any(stem.reference or stem.labels for stem in track.stems):
         stems = read_mix(track.model_copy(update={"mix": None}), sr=SR)
         mix = read_mix(track, sr=SR)
         delay = round(find_delay(fit_length(stems, len(mix)), mix, sr=SR) / HOP)
-    for stem in track.stems:
-        file = stem.reference or stem.labels
-        of_stems[stem.id] = (
-            Known(read_labels(file, n_frames).delayed(delay)) if file else Missing("not given")
-        )
-    labels: dict[Task, Label] = {}
-    for task in TASKS:
-        if file := (track.labels | track.reference).get(task):
-            labels[task] = Known(read_labels(file, n_frames, task=task), (file.origin,))
-        elif track.stems:
-            labels[task] = task_label(task, track.stems, of_stems, n_frames)
-    return labels
+    return reference_labels(track, n_frames, delay)

@@ -9,18 +9,19 @@ import numpy as np
 from f0forge_pipeline.grid import fit_length
 from f0forge_pipeline.inference.model import load_model, model_file
 from f0forge_pipeline.inference.predict import Estimate, estimate, voiced_pitches
-from f0forge_pipeline.labels.scores import line_scores, multi_pitch_scores
+from f0forge_pipeline.labels.matching import pair_up
+from f0forge_pipeline.labels.scores import label_scores, only_known
+from f0forge_pipeline.labels.targets import known_cells
 from f0forge_pipeline.labels.types import Known, Label, Pitches
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, Task
 from f0forge_pipeline.report.page import Layer, Predictor, View
 from f0forge_pipeline.runner.fingerprint import file_digest
 
-_QUARTER_TONE = 2 ** (1 / 24)
-
 
 def predictor(path: Path) -> Predictor:
     load_model(path)  # a bad file is refused before any drawing starts
-    return Predictor(partial(_views, (file := model_file(path)).absolute()), file_digest(file))
+    file = model_file(path)
+    return Predictor(partial(_views, file.absolute()), file_digest(file))
 
 
 def _views(path: Path, y: np.ndarray, labels: Mapping[Task, Label]) -> Iterator[View]:
@@ -28,34 +29,25 @@ def _views(path: Path, y: np.ndarray, labels: Mapping[Task, Label]) -> Iterator[
     for task, result in estimate(model, y, model.card.tasks).items():
         label = labels.get(task)
         if isinstance(label, Known):
-            layers = _compared(task, result, label.pitches)
+            layers = _compared(task, result, label)
         else:
-            layers = [
-                Layer(
-                    "estimate", "#f0e442", voiced_pitches(result.pitches), "there is no reference"
-                )
-            ]
+            found = voiced_pitches(result.pitches)
+            layers = [Layer("estimate", "#f0e442", found, "there is no reference")]
         yield View("Model", task, y, layers, salience=result.salience)
 
 
-def _compared(task: Task, result: Estimate, reference: Pitches) -> list[Layer]:
-    found = voiced_pitches(result.pitches)
-    wanted = Pitches(fit_length(reference.hz, len(found)))
+def _compared(task: Task, result: Estimate, label: Known) -> list[Layer]:
+    scores = label_scores(label, result.pitches)
     if task in SINGLE_LINE_TASKS:
-        score = f"overall accuracy {line_scores(wanted, result.pitches)['overall_accuracy']:.1f}"
+        score = f"overall accuracy {scores['overall_accuracy']:.1f}"
     else:
-        score = f"F1 {multi_pitch_scores(wanted, found)['f1']:.1f}"
-    is_hit, is_found = _matched(found.hz, wanted.hz), _matched(wanted.hz, found.hz)
+        score = f"F1 {scores['f1']:.1f}"
+    known = known_cells(label, len(result.pitches))
+    found = only_known(voiced_pitches(result.pitches), known).hz
+    wanted = fit_length(label.pitches.hz, len(found))
+    is_found, is_hit = pair_up(wanted, found)
     return [
-        Layer("hits", "#56b4e9", Pitches(found.hz * is_hit), score),
-        Layer("misses", "#f0e442", Pitches(wanted.hz * ~is_found), "in the reference alone"),
-        Layer("false alarms", "#d55e00", Pitches(found.hz * ~is_hit), "in the estimate alone"),
+        Layer("hits", "#56b4e9", Pitches(found * is_hit), score),
+        Layer("misses", "#f0e442", Pitches(wanted * ~is_found), "in the reference alone"),
+        Layer("false alarms", "#d55e00", Pitches(found * ~is_hit), "in the estimate alone"),
     ]
-
-
-def _matched(hz: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """(frame, voice): whether one of the frame's ``others`` is within a quarter-tone."""
-    near = np.zeros(hz.shape, bool)
-    for other in others.T[:, :, None]:
-        near |= (hz < other * _QUARTER_TONE) & (other < hz * _QUARTER_TONE)
-    return near

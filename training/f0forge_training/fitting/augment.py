@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from f0forge_pipeline.dataset.reader import Patch
+from f0forge_pipeline.dataset.patch import Patch
 from f0forge_pipeline.dsp.features import Features
 from f0forge_pipeline.dsp.hcqt import RANGE_DB
 from f0forge_pipeline.grid import BINS_PER_OCTAVE
@@ -25,14 +25,19 @@ def augment(patch: Patch, n_frames: int, kind: Features, rng: np.random.Generato
     if "detune" in chosen and kind.bins_per_octave == BINS_PER_OCTAVE:
         octaves += int(rng.integers(-2, 3)) / BINS_PER_OCTAVE
     features = _shifted(features, round(octaves * kind.bins_per_octave), edge=True)
-    targets = _shifted(targets, round(octaves * BINS_PER_OCTAVE), edge=False)
+    bins = round(octaves * BINS_PER_OCTAVE)
+    targets = _shifted(targets, bins, edge=False)
 
     place = np.log2(kind.frequencies / 1000)[:, :, None]
     features += (features > 0) * (_tone_db(place, chosen, rng) / RANGE_DB).astype(np.float32)
     if "noise" in chosen:
         floor = (rng.uniform(0.05, 0.3) + rng.uniform(-0.04, 0) * place).astype(np.float32)
         np.maximum(features, floor + 0.12 * rng.random(features.shape, np.float32), out=features)
-    return patch._replace(features=np.clip(features, 0, 1, out=features), targets=targets)
+    np.clip(features, 0, 1, out=features)
+    varied = Patch(features, targets, patch.weights, patch.track, patch.mix, patch.start)
+    if (patch.mask.any(axis=(1, 2)) != (patch.weights > 0)).any():  # a label is partial here
+        varied.mask = _shifted(patch.mask.take(frames, axis=2, mode="clip"), bins, edge=True)
+    return varied
 
 
 def _shifted(planes: np.ndarray, bins: int, *, edge: bool) -> np.ndarray:

@@ -96,13 +96,13 @@ class Replicas:
 
     @tf.function
     def _train(self, batches: Iterator, stop: Any) -> Any:
-        def step(features: Any, targets: Any, weights: Any) -> Any:
+        def step(features: Any, targets: Any, weights: Any, mask: Any = None) -> Any:
             # A task's loss is a mean over its labelled patches on all devices, so one device that
             # has none must not count as a loss of zero.
             context = tf.distribute.get_replica_context()
             counts = context.all_reduce("SUM", tf.reduce_sum(weights, axis=0))
             with tf.GradientTape() as tape:
-                sums = self._losses(self.model(features, training=True), targets, weights)
+                sums = self._losses(self.model(features, training=True), targets, weights, mask)
                 loss = tf.reduce_sum(self._task_weights * tf.math.divide_no_nan(sums, counts))
                 scaled = self.optimizer.scale_loss(loss)
             variables = self.model.trainable_variables
@@ -113,15 +113,15 @@ class Replicas:
 
     @tf.function
     def _measure(self, batch: Any) -> Any:
-        def step(features: Any, targets: Any, weights: Any) -> Any:
-            sums = self._losses(self.model(features, training=False), targets, weights)
+        def step(features: Any, targets: Any, weights: Any, mask: Any = None) -> Any:
+            sums = self._losses(self.model(features, training=False), targets, weights, mask)
             return tf.stack([sums, tf.reduce_sum(weights, axis=0)])
 
         return self._summed(step, batch)
 
-    def _losses(self, logits: Any, targets: Any, weights: Any) -> Any:
+    def _losses(self, logits: Any, targets: Any, weights: Any, mask: Any) -> Any:
         """For each task, the sum over the patches that are labelled for it."""
-        losses = TARGETS[self._plan.spec.target].loss(logits, targets, self._plan.tasks)
+        losses = TARGETS[self._plan.spec.target].loss(logits, targets, self._plan.tasks, mask)
         return tf.reduce_sum(weights * losses, axis=0)
 
     def _summed(self, step: Any, batch: Any) -> Any:

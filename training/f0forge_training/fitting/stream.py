@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
+from f0forge_pipeline.dataset.patch import Patch
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import N_BINS
@@ -58,8 +59,7 @@ class Streams:
             patches = (augment(patch, frames, features, rng) for patch in patches)
         try:
             while True:
-                batch = list(islice(patches, plan.batch_size))
-                yield tuple(np.stack([patch[field] for patch in batch]) for field in range(3))
+                yield _stacked(list(islice(patches, plan.batch_size)))
         except InputError as error:
             self.error = error
 
@@ -68,4 +68,13 @@ class Streams:
         size, n_tasks, frames = plan.batch_size, len(plan.tasks), plan.patch_frames
         features, targets = (size, *plan.features.shape, frames), (size, n_tasks, N_BINS, frames)
         shapes = (features, targets, (size, n_tasks))
-        return tuple(tf.TensorSpec(shape, tf.float32) for shape in shapes)
+        floats = (tf.TensorSpec(shape, tf.float32) for shape in shapes)
+        return (*floats, tf.TensorSpec(targets, tf.bool))
+
+
+def _stacked(patches: list[Patch]) -> tuple[np.ndarray, ...]:
+    """Features, targets, weights and masks. A patch counts for a task if any of it is known."""
+    features = np.stack([patch.features for patch in patches])
+    targets = np.stack([patch.targets for patch in patches])
+    masks = np.stack([patch.mask for patch in patches])
+    return features, targets, np.asarray(masks.any(axis=(2, 3)), np.float32), masks
