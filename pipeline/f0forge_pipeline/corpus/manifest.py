@@ -104,7 +104,8 @@ class Stem(Record):
 class Track(Record):
     """With no mix, the stems' sum stands in. With no artist, the track is its own.
 
-    ``absent`` names the tasks that the mix is known to have no pitch for.
+    ``absent`` names the tasks that the mix is known to have no pitch for. A ``review`` holds a
+    person's verdicts on passages of the stems' labels.
     """
 
     id: Id
@@ -115,6 +116,7 @@ class Track(Record):
     labels: dict[Task, LabelFile] = Field(default_factory=dict)
     reference: dict[Task, LabelFile] = Field(default_factory=dict)
     absent: tuple[Task, ...] = ()
+    review: File | None = None
     stems: tuple[Stem, ...] = ()
 
     @model_validator(mode="after")
@@ -134,6 +136,11 @@ class Track(Record):
 
     @property
     def label_files(self) -> list[Path]:
+        return [*self.reference_files, *([self.review] if self.review else [])]
+
+    @property
+    def reference_files(self) -> list[Path]:
+        """The label files that an estimate can be scored against."""
         of_stems = (file for stem in self.stems for file in (stem.labels, stem.reference) if file)
         return [each.file for each in (*self.labels.values(), *self.reference.values(), *of_stems)]
 

@@ -32,7 +32,7 @@ def _run(job: Job, out: Path) -> None:
     y = read_mix(job.track)
     labels = song.original_labels(frame_count(len(y)))
     song.write(out, "orig", y, labels, song.stems)
-    if job.track.label_files:
+    if job.track.reference_files:
         references = reference_labels(job.track, frame_count(len(y)), song.delay_frames, labels)
         save_labels(out / REFERENCE_FILE, references)
     del y
@@ -172,7 +172,7 @@ class _Song:
 def _inputs(job: Job) -> object:
     track, params = job.track, job.params
     stems = [[sound_of(stem), stem.instrument, stem.role, stem.trusted] for stem in track.stems]
-    facts = [track.artist, track.bleed, track.mix, track.labels, track.absent]
+    facts = [track.artist, track.bleed, track.mix, track.labels, track.absent, track.review]
     references = [track.reference, [[stem.labels, stem.reference] for stem in track.stems]]
     return [facts, stems, references, params.recipe, params.seed, params.audit.doubtful]
 

@@ -102,7 +102,7 @@ def _of_tracks(name: str, tracks: Iterable[Track]) -> list[Recording]:
             (*track.audio_files, *track.label_files),
         )
         for track in tracks
-        if track.label_files
+        if track.reference_files
     ]
 
 
