@@ -3,6 +3,7 @@
 AUDIO_HOURS = 3
 AUDIO_CHANNELS = 64
 SAMPLE_RATES = (4_000, 768_000)
+JOINED_RECORDINGS = 10_000  # in one audio file
 STEMS_PER_SONG = 512
 
 YAML_BYTES = 64 * 2**20  # also once its aliases are expanded

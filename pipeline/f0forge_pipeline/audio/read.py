@@ -1,50 +1,53 @@
 """The one audio reader. It gives float32 mono at the rate asked for, whatever the file holds."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-import soundfile
 import soxr
 
-from f0forge_pipeline import limits
+from f0forge_pipeline.audio.blocks import Block, check_limits
+from f0forge_pipeline.audio.layout import find_sections
+from f0forge_pipeline.audio.sections import SectionFile
+from f0forge_pipeline.audio.sndfile import open_sound, sndfile_blocks
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import require_file
-from f0forge_pipeline.grid import AUDIO_SR, fit_length
+from f0forge_pipeline.grid import AUDIO_SR
 
-AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".ogg", ".opus", ".mp3", ".m4a", ".mp4")
+_LOSSLESS = """
+    .wav .flac .aif .aiff .aifc .wave .bwf .rf64 .w64 .caf .au .snd .sph .wv .ape .tta .tak .shn
+    .alac .dsf .dff
+"""
+_LOSSY = """
+    .ogg .opus .mp3 .m4a .mp4 .aac .m4b .m4r .oga .mka .webm .weba .wma .mp2 .mpga .mpc .ac3 .eac3
+    .ec3 .dts .spx .amr .3ga .ra .oma
+"""
+# In order of preference, for a recording that is there in several formats.
+AUDIO_SUFFIXES = (*_LOSSLESS.split(), *_LOSSY.split())
+_VIDEO = """
+    .mov .qt .m4v .mkv .avi .wmv .asf .flv .f4v .mpg .mpeg .vob .ts .mts .m2ts .3gp .3g2 .ogv .mxf
+    .dv .rm .rmvb
+"""
+_AUDACITY_BLOCK = r"e[0-9a-f]{7}\.au"  # an old Audacity project holds hundreds
 
-_RARER_SUFFIXES = (".aac", ".aifc", ".au", ".caf", ".mka", ".oga", ".rf64", ".w64", ".webm")
-_BLOCK = 1 << 17
 # Unrelated channels keep 1/n of their mean power in a downmix; far less means that they cancel.
 _CANCELLED = 0.2
 _LOUDEST = 1e12
-_UNKNOWN_LENGTH = 2**62
-_LARGEST_OGG_PAGE = 65307
-_FFMPEG_FORMATS = "mov,mp4,m4a,aac,flac,matroska,webm,mp3"
 
 Blocks = Iterator[np.ndarray]
-
-
-class _Decoder(NamedTuple):
-    """``seconds`` is what the header claims. ``blocks`` are (sample, channel)."""
-
-    sr: int
-    channels: int
-    seconds: float
-    blocks: Blocks
+_ByChannelCount = dict[int, np.ndarray]
 
 
 def is_audio(path: Path) -> bool:
-    return path.suffix.lower() in AUDIO_SUFFIXES
+    return path.suffix.lower() in AUDIO_SUFFIXES and not re.fullmatch(_AUDACITY_BLOCK, path.name)
 
 
 def is_media(path: Path) -> bool:
-    """Also what can be read, but is not looked for in a corpus."""
-    return is_audio(path) or path.suffix.lower() in _RARER_SUFFIXES
+    """Also video, which can be read, but is not looked for in a corpus."""
+    return is_audio(path) or path.suffix.lower() in _VIDEO.split()
 
 
 def read_audio(
@@ -60,167 +63,80 @@ def read_audio(
     Channels and streams count from 1. With ``seconds``, reading stops soon after that many.
     """
 
-    def read(signs: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        with _decoder(path, stream) as decoder:
-            return _downmix(decoder.sr, _checked(path, decoder, channel, seconds), sr, signs)
+    def read(signs: _ByChannelCount) -> tuple[np.ndarray, _ByChannelCount]:
+        with closing(_decode(path, stream)) as blocks:
+            return _downmix(_checked(path, blocks, channel, seconds), sr, signs)
 
-    y, covariance = read(signs=None)
-    if covariance.mean() < _CANCELLED * np.trace(covariance) / len(covariance) ** 2:
-        loudest = covariance[np.argmax(covariance.diagonal())]
-        y, _ = read(signs=np.where(loudest < 0, -1, 1))
+    y, covariances = read(signs={})
+    signs = {}
+    for n_channels, covariance in covariances.items():
+        if covariance.mean() < _CANCELLED * np.trace(covariance) / n_channels**2:
+            loudest = covariance[np.argmax(covariance.diagonal())]
+            signs[n_channels] = np.where(loudest < 0, -1, 1)
+    if signs:
+        del y
+        y, _ = read(signs)
     return y
 
 
-def _checked(path: Path, decoder: _Decoder, channel: int | None, seconds: float | None) -> Blocks:
-    """The decoder's blocks, once the header and then each block has passed the limits."""
-    low, high = limits.SAMPLE_RATES
-    if not low <= decoder.sr <= high:
-        raise InputError(f"{path}: its rate is {decoder.sr} Hz. The limits are {low} and {high}.")
-    if decoder.channels > limits.AUDIO_CHANNELS:
-        raise InputError(f"{path}: has over {limits.AUDIO_CHANNELS} channels, the limit.")
-    if (channel or 1) > decoder.channels:
-        raise InputError(f"{path}: no channel {channel}; it has {decoder.channels}.")
-    _check_duration(path, decoder.seconds)
-    n_samples = 0
-    for block in decoder.blocks:
-        if block.shape[1] != decoder.channels:
-            raise InputError(f"{path}: its channels change midway. Export it again.")
-        if not max(block.max(initial=0), -block.min(initial=0)) < _LOUDEST:
+def _decode(path: Path, stream: int) -> Generator[Block, None, None]:
+    require_file(path)
+    with path.open("rb") as file:
+        for section in find_sections(path, file, path.stat().st_size):
+            sound = open_sound(path, file, section) if stream == 1 else None
+            if sound is not None:
+                with sound:
+                    yield from sndfile_blocks(path, sound, section)
+            else:
+                from f0forge_pipeline.audio.ffmpeg import ffmpeg_blocks  # slow to import
+
+                # FFmpeg goes by the suffix where the content leaves it in doubt.
+                name = f"audio{path.suffix}" if is_media(path) else "audio"
+                yield from ffmpeg_blocks(path, SectionFile(file, section, name), stream)
+
+
+def _checked(
+    path: Path, blocks: Iterable[Block], channel: int | None, seconds: float | None
+) -> Iterator[Block]:
+    """The channel that was asked for, of each block that passes the limits."""
+    elapsed = 0.0
+    for samples, sr in blocks:
+        n_samples, n_channels = samples.shape
+        elapsed += n_samples / sr
+        check_limits(path, sr=sr, channels=n_channels, seconds=elapsed)
+        if channel and channel > n_channels:
+            raise InputError(f"{path}: no channel {channel}; it has {n_channels}.")
+        if not max(samples.max(initial=0), -samples.min(initial=0)) < _LOUDEST:
             raise InputError(f"{path}: holds NaN or infinite samples. Export it again.")
-        n_samples += len(block)
-        _check_duration(path, n_samples / decoder.sr)
-        yield block[:, channel - 1 : channel] if channel else block
-        if seconds and n_samples >= seconds * decoder.sr:
+        yield Block(samples[:, channel - 1 : channel] if channel else samples, sr)
+        if seconds and elapsed >= seconds:
             return
-    if n_samples == 0:
+    if elapsed == 0:
         raise InputError(f"{path}: too short: it holds no samples.")
 
 
-def _check_duration(path: Path, seconds: float) -> None:
-    if seconds > limits.AUDIO_HOURS * 3600:
-        raise InputError(
-            f"{path}: is {seconds / 3600:.1f} hours long, or says so. The limit is "
-            f"{limits.AUDIO_HOURS}: cut it up, or export it again."
-        )
-
-
 def _downmix(
-    native_sr: int, blocks: Blocks, sr: int, signs: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
+    blocks: Iterable[Block], sr: int, signs: _ByChannelCount
+) -> tuple[np.ndarray, _ByChannelCount]:
     """Mono at ``sr``, and the covariance of the channels."""
     # A bytearray grows in place, where joining pieces would hold a long file twice.
-    samples, n_samples, covariance = bytearray(), 0, np.zeros((1, 1))
-    resampler = None
-    for block in blocks:
-        if resampler is None and native_sr != sr:
-            resampler = soxr.ResampleStream(native_sr, sr, 1)
-        covariance = covariance + block.T @ block
-        weights = np.ones(block.shape[1]) if signs is None else signs
-        mono = np.dot(block, (weights / len(weights)).astype(np.float32))
-        samples += (resampler.resample_chunk(mono) if resampler else mono).tobytes()
-        n_samples += len(block)
-    if resampler:
-        samples += resampler.resample_chunk(np.zeros(0, np.float32), last=True).tobytes()
-    # Rounding down keeps the frame count the same at every rate.
-    length = max(1, n_samples * sr // native_sr)
-    return fit_length(np.frombuffer(samples, np.float32), length), covariance
-
-
-@contextmanager
-def _decoder(path: Path, stream: int) -> Iterator[_Decoder]:
-    require_file(path)
-    with path.open("rb") as file:
-        try:
-            sound = soundfile.SoundFile(file.fileno(), closefd=False) if stream == 1 else None
-        except soundfile.LibsndfileError:
-            sound = None
-        # FFmpeg takes other formats, and FLAC that was streamed without its length.
-        if sound is None or sound.frames >= _UNKNOWN_LENGTH:
-            with _ffmpeg_decoder(path, stream) as decoder:
-                yield decoder
-            return
-        with sound:
-            seconds = sound.frames / max(sound.samplerate, 1)
-            yield _Decoder(sound.samplerate, sound.channels, seconds, _sndfile_blocks(path, sound))
-
-
-def _cut_off(path: Path) -> InputError:
-    return InputError(f"{path}: the audio is cut off or damaged. Copy or export it again.")
-
-
-def _sndfile_blocks(path: Path, file: soundfile.SoundFile) -> Blocks:
-    if _shorter_than_declared(file) or (file.format == "OGG" and _ends_within_a_page(path)):
-        raise _cut_off(path)
-    n_samples = 0
-    try:
-        while len(block := file.read(_BLOCK, dtype="float32", always_2d=True)):
-            n_samples += len(block)
-            yield block
-    except soundfile.LibsndfileError:
-        raise _cut_off(path) from None
-    # Without a Xing frame, an MP3's length is only an estimate.
-    if n_samples < file.frames - 4096 * (file.format == "MP3") and _states_length(path, file):
-        raise _cut_off(path)
-
-
-def _states_length(path: Path, file: soundfile.SoundFile) -> bool:
-    if file.format != "MP3":
-        return True
-    with path.open("rb") as raw:
-        tag = raw.read(10)
-        size = sum(byte << 7 * place for place, byte in enumerate(tag[:5:-1]))
-        raw.seek(10 + size if tag.startswith(b"ID3") else 0)
-        return bool(re.search(b"Xing|Info", raw.read(64)))
-
-
-def _ends_within_a_page(path: Path) -> bool:
-    """An Ogg file has no length in its header, but each of its pages has one."""
-    with path.open("rb") as raw:
-        raw.seek(max(0, path.stat().st_size - _LARGEST_OGG_PAGE))
-        page = b"OggS" + raw.read().rpartition(b"OggS")[2]
-    return len(page) < 27 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
-
-
-def _shorter_than_declared(file: soundfile.SoundFile) -> bool:
-    """libsndfile reads a cut WAV or AIFF without complaint, and says so only in its log."""
-    for line in file.extra_info.splitlines():
-        if sizes := re.match(r" *(?:data|SSND) : (\d+) \(should be (\d+)\)", line):
-            declared, present = map(int, sizes.groups())
-            # Recorders that stream leave a placeholder of 2 GB or more in place of the size.
-            return present < declared < 0x7FFF0000
-    return False
-
-
-@contextmanager
-def _ffmpeg_decoder(path: Path, number: int) -> Iterator[_Decoder]:
-    import av
-
-    # A playlist could otherwise send FFmpeg to other files, or to the network.
-    options = {"format_whitelist": _FFMPEG_FORMATS}
-    try:
-        with (
-            path.open("rb") as file,
-            av.open(file, "r", container_options=options, metadata_errors="ignore") as box,
-        ):
-            if len(box.streams.audio) < number:
-                raise InputError(f"{path}: has no audio stream {number}.")
-            stream, to_float = box.streams.audio[number - 1], av.AudioResampler(format="fltp")
-            if stream.codec_context is None:
-                raise ValueError("unknown codec")
-            seconds = float((stream.duration or 0) * (stream.time_base or 0))
-
-            def blocks() -> Blocks:
-                n_samples = 0
-                for frame in box.decode(stream):
-                    for part in to_float.resample(frame):
-                        n_samples += part.samples
-                        yield part.to_ndarray().T
-                if "mp4" in box.format.name and n_samples < (seconds - 0.5) * stream.rate:
-                    raise _cut_off(path)
-
-            yield _Decoder(stream.rate, stream.channels, seconds, blocks())
-    except InputError:
-        raise
-    except (av.FFmpegError, OSError, ValueError):
-        formats = "WAV, FLAC, AIFF, Ogg, Opus, MP3 or M4A"
-        raise InputError(f"{path}: not audio, or damaged. Give a whole {formats} file.") from None
+    out = bytearray()
+    covariances: _ByChannelCount = {}
+    for native_sr, run in groupby(blocks, key=lambda block: block.sr):
+        resampler = soxr.ResampleStream(native_sr, sr, 1) if native_sr != sr else None
+        start, n_samples = len(out), 0
+        for samples, _ in run:
+            n_channels = samples.shape[1]
+            so_far = covariances.get(n_channels, np.zeros(1))
+            covariances[n_channels] = so_far + samples.T @ samples
+            weights = signs.get(n_channels, np.ones(n_channels)) / n_channels
+            mono = np.dot(samples, weights.astype(np.float32))
+            out += (resampler.resample_chunk(mono) if resampler else mono).tobytes()
+            n_samples += len(samples)
+        if resampler:
+            out += resampler.resample_chunk(np.zeros(0, np.float32), last=True).tobytes()
+        # Rounding down keeps the frame count the same at every rate.
+        end = start + max(1, n_samples * sr // native_sr) * np.float32().itemsize
+        del out[end:]
+        out += bytes(end - len(out))
+    return np.frombuffer(out, np.float32), covariances

@@ -10,9 +10,10 @@ from typing import BinaryIO, Literal, get_args
 
 import numpy as np
 
-from f0forge_pipeline.audio.read import is_media, read_audio
+from f0forge_pipeline.audio.folders import find_recordings
+from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.errors import InputError, suggest
-from f0forge_pipeline.files import id_key, replacing, visible_files
+from f0forge_pipeline.files import id_key, replacing
 from f0forge_pipeline.grid import N_BINS, SR, frame_count
 from f0forge_pipeline.inference.model import Model
 from f0forge_pipeline.inference.predict import (
@@ -50,7 +51,8 @@ def predict_files(
     tasks = select_tasks(model, tasks)
     for form in set(forms) - set(get_args(Format)):
         raise InputError(f"There is no format {form!r}. {suggest(form, get_args(Format))}")
-    (names, failures), n_done = _output_names(paths), 0
+    names, failures = _output_names(paths)
+    n_done = 0
     with progress_in_parts("predict", len(names)) as show:
         for number, (name, file) in enumerate(names.items()):
             base, show_share = out / name, partial(_show_share, show, number)
@@ -133,7 +135,7 @@ def _output_names(paths: Sequence[Path]) -> tuple[dict[str, Path], list[str]]:
     names: dict[str, tuple[str, Path]] = {}
     failures = []
     for path in paths:
-        files = list(filter(is_media, visible_files(path))) if path.is_dir() else [path]
+        files = find_recordings(path) if path.is_dir() else [path]
         if not files:
             failures.append(f"{path}: no audio files were found in it.")
         for file in files:
