@@ -2,8 +2,12 @@
 
 import codecs
 import csv
+import errno
 import json
+import logging
 import os
+import re
+import time
 import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +18,13 @@ from filelock import FileLock, Timeout
 
 from f0forge_pipeline.errors import InputError
 
+log = logging.getLogger(__name__)
+
+ON_WINDOWS = os.name == "nt"
+
+_CLUTTER = ("__macosx", "$recycle.bin", "system volume information", "thumbs.db", "desktop.ini")
+_WINDOWS_DEVICE = r"(?i)(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\.|$)"
+_RETRY_SECONDS = (0.05, 0.2, 0.5, 0)
 _FORMULA_STARTS = ("=", "+", "-", "@")
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -29,6 +40,13 @@ def cache_folder() -> Path:
 def id_key(name: str) -> str:
     """Equal for ids that some file system would take for one name."""
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def is_windows_name(name: str) -> bool:
+    """Whether Windows can give a file or a folder this very name."""
+    if re.search(r'[<>:"/\\|?*]', name) or re.match(_WINDOWS_DEVICE, name):
+        return False
+    return not name.endswith((".", " "))
 
 
 def require_file(path: Path, *, most_bytes: int | None = None) -> None:
@@ -86,11 +104,27 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".partial-{path.name}")  # a later write reuses what a kill leaves
     try:
         yield scratch
-        scratch.replace(path)
+        _replace(scratch, path)
     except OSError as error:  # a failed write does not say which file it was
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _replace(scratch: Path, path: Path) -> None:
+    """Windows cannot replace an open file, and its virus scanners open every new one briefly."""
+    if not ON_WINDOWS:
+        scratch.replace(path)
+        return
+    for seconds in _RETRY_SECONDS:
+        try:
+            scratch.replace(path)
+            return
+        except PermissionError:
+            time.sleep(seconds)
+    raise PermissionError(
+        errno.EACCES, "it is read-only, or open in another program. Close it, and try again"
+    )
 
 
 @contextmanager
@@ -109,7 +143,7 @@ def held(folder: Path, lock_file: Path, activity: str) -> Iterator[None]:
 
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
 def write_json(path: Path, data: object) -> None:
@@ -129,11 +163,19 @@ def write_table(path: Path, rows: Iterable[Iterable[object]]) -> None:
 def visible_files(folder: Path) -> list[Path]:
     """Every file under ``folder``, in order, less hidden ones such as ``.DS_Store``."""
     found, visited = [], set()
-    for parent, folders, names in os.walk(folder, followlinks=True):
+    for parent, folders, names in os.walk(folder, onerror=_warn_unlisted, followlinks=True):
         if (real := Path(parent).resolve()) in visited:  # a link back up the tree
             folders.clear()
             continue
         visited.add(real)
-        folders[:] = [name for name in sorted(folders) if not name.startswith((".", "__MACOSX"))]
-        found += [Path(parent, name) for name in names if not name.startswith(".")]
-    return sorted(found)
+        folders[:] = filter(_is_visible, sorted(folders))
+        found += [Path(parent, name) for name in filter(_is_visible, names)]
+    return sorted(found, key=lambda file: file.parts)  # Windows' own order ignores case
+
+
+def _is_visible(name: str) -> bool:
+    return not name.startswith(".") and name.lower() not in _CLUTTER
+
+
+def _warn_unlisted(error: OSError) -> None:
+    log.warning("%s is skipped: %s.", error.filename, error.strerror)

@@ -1,9 +1,8 @@
 """The manifest: one description for every corpus. See docs/formats.md."""
 
-import os
 import unicodedata
 from collections.abc import Iterable
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal, Self
 
 import yaml
@@ -18,7 +17,7 @@ from pydantic import (
 from f0forge_pipeline import limits
 from f0forge_pipeline.config.schema import Record, read_yaml, validate
 from f0forge_pipeline.errors import InputError, check_written_version
-from f0forge_pipeline.files import id_key, write_text
+from f0forge_pipeline.files import ON_WINDOWS, id_key, is_windows_name, write_text
 from f0forge_pipeline.instruments.naming import instrument_name
 from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS, Family, Instrument, Kind
 from f0forge_pipeline.labels.source import File, LabelFile
@@ -81,7 +80,8 @@ class Stem(Record):
     @classmethod
     def _id_from_file(cls, data: Any) -> Any:
         if isinstance(data, dict) and not data.get("id") and data.get("file"):
-            name = Path(str(_one_or_many(data["file"])[0])).stem
+            first_file = str(_one_or_many(data["file"])[0])
+            name = Path(first_file.replace("\\", "/")).stem
             return {**data, "id": f"{name}-{data['channel']}" if data.get("channel") else name}
         return data
 
@@ -178,12 +178,24 @@ def read_manifests(paths: Iterable[Path]) -> list[Manifest]:
     """Read manifests that are to be used together."""
     manifests, homes = [], dict[str, Path]()
     for path in paths:
-        manifests.append(manifest := read_manifest(path))
+        manifest = read_manifest(path)
+        manifests.append(manifest)
         for track in manifest.tracks:
+            if ON_WINDOWS:
+                _require_windows_names(path, track)
             if other := homes.get(id_key(track.id)):
                 raise InputError(f"{path}: the track {track.id!r} is in {other} too. Rename one.")
             homes[id_key(track.id)] = path
     return manifests
+
+
+def _require_windows_names(path: Path, track: Track) -> None:
+    for name in (track.id, *(f"{stem.id}.flac" for stem in track.stems)):
+        if not is_windows_name(name):
+            raise InputError(
+                f"{path}: in the track {track.id!r}, {name!r} cannot be a file name on Windows. "
+                'Give an `id` without <>:"|?* or a final dot, that is no device such as AUX.'
+            )
 
 
 def find_manifests(paths: Iterable[Path]) -> list[Path]:
@@ -199,12 +211,29 @@ def _is_single(value: object) -> bool:
     return isinstance(value, tuple) and len(value) == 1
 
 
+def _shared_parts(path: PurePath, folder: PurePath) -> int:
+    """How many leading parts two absolute paths share: none, if they are on different drives."""
+    for parent in (folder, *folder.parents):
+        if path.is_relative_to(parent):
+            return len(parent.parts)
+    return 0
+
+
+def _written_path(path: PurePath, folder: PurePath, *, least_shared: int = 1) -> str:
+    """With forward slashes, and relative to ``folder`` if they share enough parts."""
+    n_shared = _shared_parts(path, folder)
+    if n_shared < least_shared:
+        return path.as_posix()
+    steps_up = [".."] * (len(folder.parts) - n_shared)
+    return "/".join([*steps_up, *path.parts[n_shared:]]) or "."
+
+
 def write_manifest(path: Path, manifest: Manifest, *, root: Path) -> None:
     root, home = root.resolve(), path.parent.resolve()
 
     def plain(value: Any) -> Any:
         if isinstance(value, Path):
-            return Path(os.path.relpath(value, root)).as_posix()
+            return _written_path(value, root)
         if isinstance(value, dict) and list(value) == ["file"]:
             return plain(value["file"])
         if isinstance(value, dict):
@@ -216,7 +245,6 @@ def write_manifest(path: Path, manifest: Manifest, *, root: Path) -> None:
         return [plain(item) for item in value] if isinstance(value, tuple) else value
 
     # A corpus near its manifest moves with it; one elsewhere on the machine stays where it is.
-    near = len(Path(os.path.commonpath([root, home])).parts) > 1
-    head = {"version": VERSION, "root": os.path.relpath(root, home) if near else str(root)}
+    head = {"version": VERSION, "root": _written_path(root, home, least_shared=2)}
     body = plain(manifest.model_dump(exclude_defaults=True))
     write_text(path, yaml.safe_dump(head | body, sort_keys=False, allow_unicode=True, width=200))

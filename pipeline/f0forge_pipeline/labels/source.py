@@ -17,6 +17,8 @@ def _under_root(path: Path, info: ValidationInfo) -> Path:
     if "\0" in str(path):
         raise ValueError("a path cannot hold a NUL character")
     root = info.context or Path.cwd()
+    if "\\" in str(path) and not os.path.lexists(root / path):  # written on Windows
+        path = Path(str(path).replace("\\", "/"))
     return Path(os.path.normpath(root / os.path.expanduser(path)))  # noqa: PTH111 - never raises
 
 
