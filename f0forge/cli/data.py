@@ -39,6 +39,10 @@ def import_(
         str | None,
         typer.Option(metavar="NAME", help="Each file is a solo take of this, such as 'flute'."),
     ] = None,
+    min_confidence: Annotated[
+        float | None,
+        typer.Option(metavar="0..1", help="In a pitch tracker's labels, frames under this rest."),
+    ] = None,
 ) -> None:
     """Recognise a corpus and write its manifest."""
     from f0forge_pipeline.corpus.importing import write_imported
@@ -50,6 +54,7 @@ def import_(
         test=test or [],
         paper_split=bool(split),
         instrument=instrument,
+        min_confidence=min_confidence,
     )
 
 

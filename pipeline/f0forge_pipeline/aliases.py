@@ -22,6 +22,9 @@ ALIASES = {
         f"{_PIPELINE}.labels.jams_files:{name}": f"{_PIPELINE}.labels.jams_reading:{name}"
         for name in ("PITCHED", "annotation_labels", "observations", "read_jams", "tasks_in")
     },
+    f"{_PIPELINE}.labels.tables:query": f"{_PIPELINE}.labels.binary_tables:query",
+    f"{_PIPELINE}.labels.midi:log": f"{_PIPELINE}.labels.read:log",
+    f"{_PIPELINE}.labels.midi:read_notes": f"{_PIPELINE}.labels.midi_reading:read_notes",
     f"{_TRAINING}.inference": f"{_PIPELINE}.inference",
     f"{_PIPELINE}.inference.model:VERSION": f"{_PIPELINE}.inference.card:VERSION",
     f"{_PIPELINE}.inference.model:card_of": f"{_TRAINING}.models:card_of",

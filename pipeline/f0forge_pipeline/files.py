@@ -1,14 +1,17 @@
 """Reading text as people save it, and writing files that are never seen half done."""
 
+import bz2
 import codecs
 import csv
 import errno
+import gzip
 import json
 import logging
 import os
 import re
 import time
 import unicodedata
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -65,12 +68,32 @@ def require_file(path: Path, *, most_bytes: int | None = None) -> None:
         raise InputError(f"{path}: a DVC pointer, not the file itself. Run `dvc pull`.")
 
 
+def _inflated(path: Path, data: bytes, most_bytes: int) -> bytes:
+    """What a gzip or bzip2 file holds. Any other file's ``data`` is given back."""
+    is_gzip = data.startswith(b"\x1f\x8b")
+    if not is_gzip and not (data.startswith(b"BZh") and data[4:10] == b"1AY&SY"):
+        return data
+    try:
+        with gzip.open(path) if is_gzip else bz2.open(path) as file:
+            data = file.read(most_bytes + 1)
+    except (EOFError, OSError, zlib.error) as error:
+        raise InputError(f"{path}: its compressed data is damaged ({error}).") from None
+    if len(data) > most_bytes:
+        raise InputError(f"{path}: is over {most_bytes >> 20} MB once inflated, the limit.")
+    return data
+
+
 def read_text(
     path: Path, *, most_bytes: int | None = None, fallback_encoding: str | None = None
 ) -> str:
-    """Decode a file by its byte-order mark, else as UTF-8. Every line ends in a bare newline."""
+    """Decode a file by its byte-order mark, else as UTF-8. Every line ends in a bare newline.
+
+    With ``most_bytes`` the file may be compressed, and the limit holds for its contents too.
+    """
     require_file(path, most_bytes=most_bytes)
     data = path.read_bytes()
+    if most_bytes:
+        data = _inflated(path, data, most_bytes)
     encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -1,5 +1,7 @@
 """Input past the limits is refused at once, and any input gives a result or an InputError."""
 
+import bz2
+import gzip
 import json
 import struct
 from contextlib import suppress
@@ -11,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from f0forge import InputError
+from f0forge_pipeline import limits
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.config.params import load_params
 from f0forge_pipeline.corpus.manifest import read_manifest
@@ -49,7 +52,9 @@ def test_ordinary_aliases_work(tmp_path):
     assert [track.artist for track in read_manifest(tmp_path / "m.yaml").tracks] == ["b", "b"]
 
 
-@pytest.mark.parametrize("name", ["a.yaml", "a.csv", "a.jams", "a.mid", "a.mat"])
+@pytest.mark.parametrize(
+    "name", ["a.yaml", "a.csv", "a.jams", "a.jamz", "a.mid", "a.mat", "a.PitchTier", "a.svl"]
+)
 def test_a_huge_file_is_not_read(tmp_path, name):
     with (tmp_path / name).open("wb") as file:
         file.truncate(2**34)
@@ -64,13 +69,25 @@ def test_a_huge_file_is_not_read(tmp_path, name):
         ("a.csv", "0" + ",99.5" * 300, "256 columns"),
         ("a.csv", "0,99.5\n" * 300, "256 pitches at once"),
         ("a.csv", "onset,offset,midi\n" + "0,1,60\n" * 300, "256 pitches at once"),
+        ("a.txt", "0\t1\tA3\n" * 300, "256 pitches at once"),
+        ("a.PitchTier", '"ooTextFile" "PitchTier" 0 1 999999999999 0 220', "ends too early"),
+        ("a.Pitch", '"ooTextFile" "Pitch 1" 0 1 9 0.01 0 600 1 1 999999999999 220', "too early"),
+        ("a.svl", '<!DOCTYPE sv [<!ENTITY a "aa">]><sv>&a;</sv>', "declares entities"),
     ],
-    ids=["deep", "wide", "frames", "notes"],
+    ids=["deep", "wide", "frames", "notes", "intervals", "points", "candidates", "entities"],
 )
 def test_labels_past_the_limits(tmp_path, name, text, cause):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=cause):
         read_labels(tmp_path / name, 99)
+
+
+@pytest.mark.parametrize(("name", "module"), [("a.jamz", gzip), ("a.csv.gz", gzip), ("a.ton", bz2)])
+def test_the_limit_holds_once_a_file_is_inflated(tmp_path, monkeypatch, name, module):
+    monkeypatch.setattr(limits, "LABEL_BYTES", 2**20)
+    (tmp_path / name).write_bytes(module.compress(b" " * 2**21))
+    with pytest.raises(InputError, match="1 MB once inflated"):
+        read_labels(tmp_path / name, 9)
 
 
 def test_a_header_that_claims_days_of_audio(tmp_path):
@@ -109,7 +126,17 @@ fuzz = settings(max_examples=150)
 KEYS = """tracks id artist split bleed mix labels reference absent stems file channel instrument
     role root version melody hop columns unit train epochs recipe transcribe voicings cluster
     annotations namespace data time duration value frequency voiced sandbox task f0forge"""
-WORDS = [*KEYS.split(), "pitch_contour", "note_midi", "note_hz", "pitch_hz", "piano", "~x", "1"]
+WORDS = [
+    *KEYS.split(),
+    "pitch_contour",
+    "note_midi",
+    "note_hz",
+    "pitch_hz",
+    "pitch_midi",
+    "piano",
+    "~x",
+    "1",
+]
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
 values = st.recursive(
     scalars | st.sampled_from(WORDS),
@@ -196,16 +223,22 @@ CELLS = [
     "onset",
     "end",
     "midi",
+    "confidence",
+    "velocity",
+    "A3",
+    "\\",
 ]
 rows = st.lists(st.sampled_from(CELLS), max_size=4)
 roles = st.lists(
-    st.sampled_from(["time", "pitch", "onset", "offset", "duration", "skip"]), min_size=1
+    st.sampled_from(["time", "pitch", "onset", "offset", "duration", "confidence", "skip"]),
+    min_size=1,
 )
 options = {
     "columns": roles,
     "hop": st.just(0.02),
     "part": st.integers(1, 3),
     "unit": st.just("midi"),
+    "min_confidence": st.just(0.5),
 }
 
 
@@ -218,6 +251,37 @@ options = {
 def test_fuzz_tables(tmp_path, table, separator, options):
     (tmp_path / "a.csv").write_text("\n".join(separator.join(row) for row in table))
     check_labels(LabelFile(file=tmp_path / "a.csv", **options))
+
+
+TEXTS = [
+    '"ooTextFile" "PitchTier" 0 1 2 0.1 220 0.11 221',
+    '"ooTextFile" "Pitch 1" 0 1 2 0.01 0.1 600 2 1 1 220 0.9 1 2 0 0.4 99 0.1',
+    '"ooTextFile" "TextGrid" 0 1 <exists> 1 "IntervalTier" "a" 0 1 2 0 0.2 "A3" 0.2 0.4 "57"',
+    "0.1 \t 0.2 \t A3 \n\\\t 99 \t 999 \n 0.2 \t 0.3 \t 220 \n",
+    "0.1 , 220 , 0.2 , 0.5 \n 0.4 , 330 , 0.1 , 0.5 \n",
+    '<sv><model type="sparse" dimensions="3" sampleRate=" 100 " dataset="1"/><dataset id="1">'
+    '<point frame=" 9 " value=" 220 " duration=" 9 " level=" 1 "/></dataset></sv>',
+]
+
+
+@settings(max_examples=400)
+@given(text=st.sampled_from(TEXTS), data=st.data())
+def test_fuzz_other_tools_text(tmp_path, text, data):
+    words = text.split(" ")
+    (path := tmp_path / "a.txt").write_text(" ".join(words))
+    assert not read_labels(path, 50).is_empty
+    for place in data.draw(st.lists(st.integers(0, len(words) - 1), min_size=1, max_size=3)):
+        words[place] = data.draw(st.sampled_from([*CELLS, "1e14", "1e-300", "--undefined--"]))
+    path.write_text(" ".join(words))
+    check_labels(path)
+
+
+@fuzz
+@given(module=st.sampled_from([gzip, bz2]), at=st.integers(0, 99), patch=st.binary(max_size=4))
+def test_fuzz_compressed_labels(tmp_path, module, at, patch):
+    data = module.compress(json.dumps(NOTES).encode())
+    (tmp_path / "a.jamz").write_bytes(data[:at] + patch + data[at + 2 :])
+    check_labels(tmp_path / "a.jamz")
 
 
 @fuzz

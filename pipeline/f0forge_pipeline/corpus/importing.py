@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from f0forge_pipeline.config.params import SplitParams
+from f0forge_pipeline.corpus.confidence import with_min_confidence
 from f0forge_pipeline.corpus.importers import import_corpus
 from f0forge_pipeline.corpus.manifest import YAML_SUFFIXES, Manifest, write_manifest
 from f0forge_pipeline.corpus.paper_split import with_paper_split
@@ -25,12 +26,14 @@ def write_imported(
     test: Sequence[str],
     paper_split: bool,
     instrument: str | None = None,
+    min_confidence: float | None = None,
 ) -> None:
     if out.suffix.lower() not in YAML_SUFFIXES:
         raise InputError(f"{out}: give the manifest a name that ends in .yaml.")
     if paper_split and (validate or test):
         raise InputError("Give --split paper, or --validate and --test, but not both.")
     manifest = import_corpus(path, instrument=instrument)
+    manifest = with_min_confidence(manifest, min_confidence)
     root = path if path.is_dir() else path.parent
     if paper_split:
         manifest = with_paper_split(manifest)

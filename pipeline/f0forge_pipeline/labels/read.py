@@ -1,6 +1,7 @@
-"""The one label reader: tables, MIDI and JAMS, checked and brought onto the grid."""
+"""The one label reader: a file of any format, checked and brought onto the grid."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,27 +11,26 @@ from f0forge_pipeline import limits
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import FRAME_SECONDS, frame_times
 from f0forge_pipeline.instruments.taxonomy import Instrument
-from f0forge_pipeline.labels.jams_reading import read_jams, read_jams_label
-from f0forge_pipeline.labels.midi import read_notes
-from f0forge_pipeline.labels.source import Frames, LabelFile
-from f0forge_pipeline.labels.tables import read_table
+from f0forge_pipeline.labels.formats import MIDI_SUFFIXES as MIDI_SUFFIXES  # programs use it here
+from f0forge_pipeline.labels.formats import read_file
+from f0forge_pipeline.labels.source import LONGEST_HOP, Bend, Frames, LabelFile, Reading
 from f0forge_pipeline.labels.types import HIGHEST_HZ, Known, Note, Pitches, Unknown
 from f0forge_pipeline.names import Task
 
 log = logging.getLogger(__name__)
 
-MIDI_SUFFIXES = (".mid", ".midi")
-
-_LONGEST_HOP = 0.1
 _MIDI_RANGE = (0, 140)
 
 
 def parse_labels(source: LabelFile, *, task: Task | None = None) -> Frames | list[Note]:
-    """The labels as the file gives them. ``task`` picks among a JAMS file's annotations."""
-    suffix = source.file.suffix.lower()
-    if suffix in MIDI_SUFFIXES:
-        return read_notes(source.file)
-    return read_jams(source.file, task) if suffix == ".jams" else read_table(source)
+    """The frames, or else the unbent notes, as the file gives them.
+
+    ``task`` picks among a JAMS file's annotations. A label that is partly unknown is refused.
+    """
+    reading = read_file(source, task)
+    if reading.unknown:
+        raise _partly_unknown(source.file)
+    return reading.labels
 
 
 def read_known(
@@ -46,16 +46,13 @@ def read_known(
     A note may be held long after its sound has died, so notes last only while ``audible``.
     """
     source = LabelFile(file=source) if isinstance(source, Path) else source
-    frames, notes, unknown = _parse(source, task)
-    label = Known.from_notes(_checked_notes(source, notes, n_frames), n_frames, [source.origin])
-    if frames:
-        label = replace(label, pitches=_place_frames(source, frames, n_frames))
-    label = replace(label, unknown=_checked_regions(source, unknown, n_frames))
+    reading = read_file(source, task)
+    label = place_reading(source, reading, n_frames)
     if label.state == "null":
         log.warning("%s holds no pitch, so it is taken to say that none sounds.", source.file.name)
-    elif source.unit is None and source.file.suffix.lower() not in (".jams", *MIDI_SUFFIXES):
+    elif reading.assumes_hz:
         _check_range(source.file, label.pitches, instrument, task)
-    if not frames and audible is not None:
+    if not reading.frames and audible is not None:
         label = label.only(audible)
     return label.with_unknown(source.unknown_regions)
 
@@ -71,8 +68,7 @@ def read_labels(
     """The pitches of ``read_known`` alone. They cannot show unknown regions, so any is refused."""
     label = read_known(source, n_frames, task=task, instrument=instrument, audible=audible)
     if label.is_partial:
-        file = source if isinstance(source, Path) else source.file
-        raise InputError(f"{file}: its labels are partly unknown, and whole ones are needed here.")
+        raise _partly_unknown(source if isinstance(source, Path) else source.file)
     return label.pitches
 
 
@@ -82,14 +78,31 @@ def place_labels(source: LabelFile, labels: Frames | list[Note], n_frames: int) 
     return Pitches.from_notes(_checked_notes(source, labels, n_frames), n_frames)
 
 
-def _parse(source: LabelFile, task: Task | None) -> tuple[Frames | None, list[Note], list[Unknown]]:
-    if source.file.suffix.lower() == ".jams":
-        return read_jams_label(source.file, task)
-    labels = parse_labels(source)
-    return (labels, [], []) if isinstance(labels, Frames) else (None, labels, [])
+def place_reading(source: LabelFile, reading: Reading, n_frames: int) -> Known:
+    """The pitches are those of the frames, or else those of the notes with their bends."""
+    notes = _checked_notes(source, reading.notes, n_frames)
+    label = Known.from_notes(notes, n_frames, [source.origin])
+    if reading.frames:
+        label = replace(label, pitches=_place_frames(source, reading.frames, n_frames))
+    elif reading.bends:
+        parts = [_place_bend(source, bend, n_frames) for bend in reading.bends]
+        label = replace(label, pitches=Pitches.union(parts, n_frames))
+    return replace(label, unknown=_checked_regions(source, reading.unknown, n_frames))
 
 
-def _checked_notes(source: LabelFile, notes: list[Note], n_frames: int) -> list[Note]:
+def _partly_unknown(path: Path) -> InputError:
+    return InputError(f"{path}: its labels are partly unknown, and whole ones are needed here.")
+
+
+def _place_bend(source: LabelFile, bend: Bend, n_frames: int) -> Pitches:
+    unbent = Pitches.from_notes(_checked_notes(source, bend.notes, n_frames), n_frames)
+    n_passed = np.searchsorted(bend.times + source.start, frame_times(n_frames), "right")
+    semitones = np.append(0, bend.semitones)[n_passed]
+    hz = unbent.hz * 2 ** (semitones[:, None] / 12)
+    return Pitches(np.where(hz <= HIGHEST_HZ, hz, 0))
+
+
+def _checked_notes(source: LabelFile, notes: Sequence[Note], n_frames: int) -> list[Note]:
     """The notes at the audio's own times and pitches."""
     table = np.array([note[:3] for note in notes], float).reshape(-1, 3)
     table += (source.start, source.start, source.transpose)
@@ -109,7 +122,7 @@ def _checked_notes(source: LabelFile, notes: list[Note], n_frames: int) -> list[
 
 
 def _checked_regions(
-    source: LabelFile, regions: list[Unknown], n_frames: int
+    source: LabelFile, regions: Sequence[Unknown], n_frames: int
 ) -> tuple[Unknown, ...]:
     """A file's unknown regions, moved as its pitches are."""
     if not np.isfinite([region[:4] for region in regions]).all():
@@ -139,12 +152,15 @@ def _place_frames(source: LabelFile, frames: Frames, n_frames: int) -> Pitches:
         hz = Pitches.from_points(np.repeat(row, hz.shape[1]), hz.ravel(), len(times)).hz
     else:
         hz = hz[np.argsort(row)]
-    hop = frames.hop or (np.median(np.diff(times)) if len(times) > 1 else FRAME_SECONDS)
-    if hop > _LONGEST_HOP and not frames.hop:
-        raise InputError(
-            f"{path}: its rows are {hop:g} s apart. If they are notes, give it a header line or "
-            "state its `columns`; if they are frames, state their `hop` or their `rate`."
-        )
+    hop = frames.hop or source.hop
+    if not hop:
+        hop = float(np.median(np.diff(times))) if len(times) > 1 else FRAME_SECONDS
+        if hop > LONGEST_HOP:
+            raise InputError(
+                f"{path}: its pitches are {hop:g} s apart, and have no lengths. If they are notes, "
+                "give their durations (in a table, under a header line or stated `columns`); if "
+                "they are frames, state their `hop` or their `rate`."
+            )
     wanted = frame_times(n_frames)
     nearest = np.searchsorted((times[:-1] + times[1:]) / 2, wanted)
     return Pitches(hz[nearest]).only(np.abs(times[nearest] - wanted) <= 0.6 * hop)

@@ -1,6 +1,7 @@
 """How a manifest names a label file and says how to read it, and what reading it gives."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -8,9 +9,13 @@ import numpy as np
 from pydantic import AfterValidator, Field, PositiveInt, ValidationInfo, model_validator
 
 from f0forge_pipeline.config.schema import Record
-from f0forge_pipeline.labels.types import Unknown
+from f0forge_pipeline.labels.types import Note, Unknown
 
-Column = Literal["time", "pitch", "onset", "offset", "duration", "voiced", "skip"]
+Column = Literal[
+    "time", "pitch", "onset", "offset", "duration", "voiced", "confidence", "velocity", "skip"
+]
+
+LONGEST_HOP = 0.1  # rows further apart than this are not frames
 
 
 def _under_root(path: Path, info: ValidationInfo) -> Path:
@@ -42,6 +47,9 @@ class LabelFile(Record):
     one solo of a database. ``unknown`` lists the regions of the audio that the file says nothing
     about, each as a start and an end in seconds, and perhaps a lowest and a highest pitch in Hz.
     A stem's file that is ``melody_only`` may leave out whatever else the stem plays.
+
+    A table's rows rest where their confidence is under ``min_confidence``. ``bend_range`` is the
+    semitones of a full MIDI pitch bend, whatever the file says; with 0, bends are not followed.
     """
 
     file: File
@@ -52,6 +60,8 @@ class LabelFile(Record):
     start: float = Field(0, ge=-1e5, le=1e5)
     part: PositiveInt | None = None
     transpose: float = Field(0, ge=-48, le=48)
+    min_confidence: float | None = Field(None, ge=0, le=1)
+    bend_range: float | None = Field(None, ge=0, le=96)
     melody_only: bool = False
     unknown: tuple[Annotated[tuple[float, ...], AfterValidator(_region)], ...] = ()
 
@@ -72,8 +82,37 @@ class LabelFile(Record):
 
 
 class Frames(NamedTuple):
-    """Pitches at given times: ``hz`` is (time, voice). ``hop`` is the rows' spacing, if known."""
+    """Pitches at given times: ``hz`` is (time, voice). ``hop`` is the rows' spacing, if known.
+
+    A rest is 0, or the negative of the pitch that the file's maker guessed there.
+    """
 
     times: np.ndarray
     hz: np.ndarray
     hop: float | None = None
+
+
+class Bend(NamedTuple):
+    """From each of ``times`` until the next, ``notes`` sound that many ``semitones`` higher."""
+
+    notes: list[Note]
+    times: np.ndarray
+    semitones: np.ndarray
+
+
+class Reading(NamedTuple):
+    """All that a label file holds. If there are ``bends``, each note is in one of them.
+
+    ``assumes_hz`` is true where nothing said that the file's numbers are Hz.
+    """
+
+    frames: Frames | None = None
+    notes: Sequence[Note] = ()
+    unknown: Sequence[Unknown] = ()
+    bends: Sequence[Bend] = ()
+    assumes_hz: bool = False
+
+    @property
+    def labels(self) -> Frames | list[Note]:
+        """The frames, or else the notes."""
+        return self.frames or list(self.notes)

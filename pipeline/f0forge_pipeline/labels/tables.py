@@ -1,223 +1,215 @@
-"""Labels in tables of numbers: text as people save it, MATLAB arrays and the Weimar database."""
+"""Reads a table's numbers as frames or as notes."""
 
-import csv
+import logging
 import re
-import sqlite3
-from array import array
-from contextlib import closing
-from pathlib import Path
 
 import numpy as np
-import scipy
 
-from f0forge_pipeline import limits
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.files import read_text, require_file
 from f0forge_pipeline.grid import hz_to_midi, midi_to_hz
-from f0forge_pipeline.labels.source import Column, Frames, LabelFile
-from f0forge_pipeline.labels.types import Note
+from f0forge_pipeline.labels.binary_tables import matlab_array, weimar_solo
+from f0forge_pipeline.labels.cells import label_text
+from f0forge_pipeline.labels.columns import LOWEST_HZ, headings_of, named_unit
+from f0forge_pipeline.labels.source import Column, Frames, LabelFile, Reading
+from f0forge_pipeline.labels.text_tables import Table, default_columns, parse_table
+from f0forge_pipeline.labels.types import HIGHEST_HZ, Note
 
-_BLANK = ("", "-", "na", "n/a", "#n/a", "null", "none", "nan")
-_KEYS = "midi|^note$"
-_TRUTHS = {"true": 1.0, "false": 0.0}
-_AUDIBLE_HZ = (15, 20000)
-# What a heading must hold to name each kind of column. The first that fits wins.
-_HEADINGS: dict[Column, str] = {
-    "skip": r"conf|prob|salien|velocity|level|label|beat",
-    "voiced": r"voic(ed|ing)",
-    "onset": r"onset|start",
-    "offset": r"offset|^end|stop",
-    "duration": r"duration|length",
-    "time": r"time|^sec|^t$",
-    "pitch": r"freq|f0|hz|pitch|midi|^note$|value",
-}
+log = logging.getLogger(__name__)
+
+BINARY_SUFFIXES = (".mat", ".db")
+MIN_CONFIDENCE = 0.5
+MIN_PERIODICITY = 0.21  # as torchcrepe advises
+
+_HIGHEST_MIDI = 135
 
 
 def read_table(source: LabelFile) -> Frames | list[Note]:
-    path, heading = source.file, list[str]()
-    if path.suffix.lower() == ".mat":
-        table = _matlab_array(path)
-    elif path.suffix.lower() == ".db":
-        return _weimar_solo(source)
-    else:
-        heading, table = _text_table(path, source)
-    named = _columns_named(heading)
-    columns = source.columns or named or (("pitch",) if source.hop else ("time", "pitch"))
-    if not len(table):
-        return []
-    has_one_column = table.shape[1] == 1
-    table = np.pad(table, [(0, 0), (0, max(len(columns) - table.shape[1], 0))])
-    # A last pitch column stands for any number of them.
-    roles = [*columns, *[columns[-1] if columns[-1] == "pitch" else "skip"] * table.shape[1]]
-    roles = roles[: table.shape[1]]
-    by_role = {role: table[:, [each == role for each in roles]] for role in set(roles)}
-    if "pitch" not in by_role or not (source.hop or {"time", "onset"} & set(by_role)):
+    if source.file.suffix.lower() in BINARY_SUFFIXES:
+        return read_binary_table(source).labels
+    return read_text_table(source, label_text(source.file)).labels
+
+
+def read_binary_table(source: LabelFile) -> Reading:
+    if source.file.suffix.lower() == ".db":
+        return Reading(notes=weimar_solo(source))
+    return table_reading(source, Table(default_columns(source), matlab_array(source.file), [], {}))
+
+
+def read_text_table(source: LabelFile, text: str) -> Reading:
+    return table_reading(source, parse_table(source, text))
+
+
+def table_reading(source: LabelFile, table: Table) -> Reading:
+    path, roles = source.file, set(table.columns)
+    if not len(table.values):
+        return Reading()
+    if "pitch" not in roles or not (source.hop or {"time", "onset"} & roles):
         raise InputError(f"{path}: `columns` needs a pitch, and a time, an onset or a `hop`.")
-
-    in_midi = named and not _names_hz(heading) and any(re.search(_KEYS, w.lower()) for w in heading)
-    hz = _pitches(source, by_role.pop("pitch"), source.unit or ("midi" if in_midi else None))
-    if "voiced" in by_role:
-        hz = hz * (by_role.pop("voiced")[:, :1] >= 0.5)
-    seconds = {role: column[:, 0] / source.rate for role, column in by_role.items()}
-    if "offset" in seconds or "duration" in seconds:
-        return _notes(path, seconds, hz)
-    times = seconds.get("time", seconds.get("onset"))
-    if times is None:
-        return Frames(np.arange(len(hz)) * float(source.hop or 0), hz, source.hop)
-    if has_one_column and (np.diff(times) <= 0).any():
-        raise InputError(f"{path}: has one column. Give seconds, then Hz, or state its `hop`.")
-    return Frames(times, hz, source.hop)
-
-
-def _pitches(source: LabelFile, values: np.ndarray, unit: str | None) -> np.ndarray:
-    """In Hz, with 0 for a rest."""
-    path = source.file
-    if source.part:
-        if source.part > values.shape[1]:
-            raise InputError(f"{path}: has no part {source.part}, only {values.shape[1]}.")
-        values = values[:, source.part - 1 : source.part]
-    voiced = values[values > 0]
-    if unit == "midi":
-        if odd := voiced[voiced > 135][:1].tolist():
-            raise InputError(f"{path}: {odd[0]:g} is no MIDI number. Is its `unit` hz?")
-        return np.where(values > 0, midi_to_hz(values), 0)
-    whole = len(np.unique(voiced)) > 2 and (voiced == np.rint(voiced)).all()
-    if unit is None and whole and voiced.max() < 128:
-        raise InputError(
-            f"{path}: its pitches look like MIDI numbers. Give Hz, or state `unit: midi`."
-        )
-    low, high = _AUDIBLE_HZ
-    if odd := voiced[(voiced < low) | (voiced > high)][:1].tolist():
-        raise InputError(
-            f"{path}: {odd[0]:g} is no pitch in Hz. If the file holds more than seconds and Hz, "
-            "give it a header line or state its `columns`."
-        )
-    return np.where(values > 0, values, 0)
-
-
-def _notes(path: Path, seconds: dict[Column, np.ndarray], hz: np.ndarray) -> list[Note]:
-    starts = seconds.get("onset", seconds.get("time"))
-    if starts is None:
-        raise InputError(f"{path}: a table of notes needs an onset.")
-    ends = seconds["offset"] if "offset" in seconds else starts + seconds["duration"]
-    if (ends < starts).any():
-        raise InputError(f"{path}: a note ends before it starts. Is its offset a duration?")
-    sounding = hz[:, 0] > 0
-    columns = (starts[sounding], ends[sounding], hz_to_midi(hz[sounding, 0]))
-    return [Note(*row) for row in np.column_stack(columns).tolist()]
-
-
-def _columns_named(heading: list[str]) -> tuple[Column, ...] | None:
-    def role(word: str) -> Column:
-        if _names_hz(heading) and re.search(_KEYS, word.lower()):
-            return "skip"  # the same pitch again, as a key
-        return next((c for c, words in _HEADINGS.items() if re.search(words, word.lower())), "skip")
-
-    columns = tuple(map(role, heading))
-    return columns if "pitch" in columns and {"time", "onset"} & set(columns) else None
-
-
-def _names_hz(heading: list[str]) -> bool:
-    return any(re.search("freq|f0|hz", word.lower()) for word in heading)
-
-
-def _text_table(path: Path, source: LabelFile) -> tuple[list[str], np.ndarray]:
-    """The last line of words before the numbers, and the numbers. Other words count as 0."""
-    # Only numbers are used, so the code page of a title does not matter.
-    text = read_text(path, most_bytes=limits.LABEL_BYTES, fallback_encoding="latin-1")
-    heading, n_headings = list[str](), 0
-    values, widths = array("d"), array("H")
-    for number, match in enumerate(re.finditer(r"(?m)^.*$", text), 1):
-        where, line = f"{path}: line {number}", match[0]
-        if len(line) > 64 * limits.PITCHES_AT_ONCE:
-            raise InputError(f"{where} is too long for a row of labels.")
-        cells = _cells(line, single=bool(source.hop))
-        if len(cells) > limits.PITCHES_AT_ONCE:
-            raise InputError(f"{where} has over {limits.PITCHES_AT_ONCE} columns, the limit.")
-        if not any(cells) or (cells[0].startswith(("#", "%")) and widths):
-            continue
-        row = [_number(cell) for cell in cells]
-        if not widths and (row[0] is None or cells[0] in ("", "-")) and not any(row[1:2]):
-            # A line of units may follow the names.
-            heading = cells if _columns_named(cells) or not _columns_named(heading) else heading
-            n_headings += 1
-            continue
-        needed = source.columns or _columns_named(heading) or ("time", "pitch")
-        for column, cell, value in zip(needed, cells, row, strict=False):
-            absent = column != "pitch" and cell.lower() in _BLANK
-            if column != "skip" and (value is None or absent):
-                raise InputError(f"{where}: {cell[:40]!r} is no {column}. Give a number.")
-        values.extend(value or 0.0 for value in row)
-        widths.append(len(row))
-    if not widths and n_headings and not _columns_named(heading):
-        raise InputError(f"{path}: no line starts with a number. Give seconds, then Hz, on each.")
-    filled = np.asarray(widths)[:, None]
-    if len(widths) * max(widths, default=0) > limits.LABEL_BYTES:
-        raise InputError(f"{path}: has over {limits.LABEL_BYTES:,} cells, the limit.")
-    table = np.zeros((len(widths), max(widths, default=0)))
-    table[np.arange(table.shape[1]) < filled] = values
-    return heading, table
-
-
-def _cells(line: str, *, single: bool) -> list[str]:
-    """Split at whatever separates this line. With any separator but a comma, it is decimal."""
-    line = line.strip(" \x1a").replace("\N{MINUS SIGN}", "-")
-    if ";" in line or "\t" in line or "|" in line:
-        cells = re.split(r"[;\t|]", line)
-    elif '"' in line and "," in line:
-        cells = next(csv.reader([line], skipinitialspace=True))
-    elif "," in line and not re.match(r"\d+(,\d+)? +-?\d" + r"|\d+,\d+$" * single, line):
-        cells = line.split(",")
+    unit = source.unit or _unit(source, table)
+    hz = _pitches(source, table, unit)
+    assumes_hz = unit is None and not table.spelled
+    # A rest keeps its pitch as a negative number, which is how mir_eval is given a guess.
+    rests = _rests(source, table)
+    hz[rests] = -np.abs(hz[rests])
+    if _has_notes(table):
+        return Reading(notes=_notes(source, table, hz[:, 0]), assumes_hz=assumes_hz)
+    if not {"time", "onset"} & roles:
+        times = np.arange(len(hz)) * float(source.hop or 0)
     else:
-        cells = line.split() or [""]
-    return [_ungrouped(cell.strip().strip("\"'")).replace(",", ".") for cell in cells]
+        times = _seconds(source, table, "time" if "time" in roles else "onset")
+        if table.values.shape[1] == 1 and (np.diff(times) <= 0).any():
+            raise InputError(f"{path}: has one column. Give seconds, then Hz, or state its `hop`.")
+    return Reading(Frames(times, hz, source.hop), assumes_hz=assumes_hz)
 
 
-def _ungrouped(cell: str) -> str:
-    """Drop thousands separators where they cannot be anything else, as in 1,220.5."""
-    grouped = re.fullmatch(r"\d{1,3}([,.\s'])\d{3}(\1\d{3})*(?!\1)[.,]\d+", cell)
-    return cell.replace(grouped[1], "") if grouped else cell
+def confidence_threshold(source: LabelFile, table: Table) -> float | None:
+    """The one stated; else a default, unless the file has made its own choice of rests."""
+    if "confidence" not in table.columns or not len(table.values):
+        return None
+    if source.min_confidence is not None:
+        return source.min_confidence
+    if "voiced" in table.columns or _has_notes(table):
+        return None
+    name = headings_of("confidence", table.heading)
+    threshold = MIN_PERIODICITY if re.search("periodicity|harmonicity", name) else MIN_CONFIDENCE
+    has_pitch = _column(table, "pitch") > 0
+    if has_pitch.all() or not has_pitch.any():
+        return threshold
+    # pYIN's probabilities and Melodia's confidences are low in many frames that they call voiced.
+    is_mostly_low = np.mean(_confidence(table)[has_pitch] < threshold) > 0.5
+    return None if "prob" in name or is_mostly_low else threshold
 
 
-def _number(cell: str) -> float | None:
-    if cell.lower() in _BLANK:
-        return 0.0
-    try:
-        value = float(cell)
-    except ValueError:
-        return _TRUTHS.get(cell.lower())
-    return value if abs(value) < 1e15 else None
+def _has_notes(table: Table) -> bool:
+    return "offset" in table.columns or "duration" in table.columns
 
 
-def _matlab_array(path: Path) -> np.ndarray:
-    """The file's first array, with a row for each frame."""
-    require_file(path, most_bytes=limits.LABEL_BYTES)
-    try:
-        name, shape, _ = scipy.io.whosmat(path)[0]
-        if len(shape) != 2 or min(shape) > limits.PITCHES_AT_ONCE or np.prod(shape) > 2**24:
-            raise ValueError(f"its first array has shape {shape}")
-        table = np.asarray(scipy.io.loadmat(path, variable_names=[name])[name], float)
-    except Exception as error:  # scipy has no one error for a bad file
-        raise InputError(f"{path}: not a MATLAB table of pitches ({error}).") from None
-    return np.nan_to_num(table.T if shape[0] < shape[1] else table, posinf=0, neginf=0)
+def _column(table: Table, role: Column) -> np.ndarray:
+    """The first column of that role. It is all 0 if no row reaches it."""
+    place = table.columns.index(role)
+    if place >= table.values.shape[1]:
+        return np.zeros(len(table.values))
+    return table.values[:, place]
 
 
-def query(path: Path, statement: str, *values: object) -> list[tuple]:
-    """Rows of an SQLite file, which is opened read-only."""
-    require_file(path)
-    try:
-        uri = f"{path.absolute().as_uri()}?mode=ro&immutable=1"
-        with closing(sqlite3.connect(uri, uri=True)) as database:
-            database.execute("PRAGMA trusted_schema = OFF")
-            database.set_progress_handler(lambda: 1, 10**8)  # stops a view that never ends
-            return database.execute(statement, values).fetchmany(10**6)
-    except sqlite3.Error as error:
-        raise InputError(f"{path}: not the Weimar Jazz Database ({error}).") from None
+def _confidence(table: Table) -> np.ndarray:
+    """From 0 to 1. A row that gives none is trusted."""
+    confidence = _column(table, "confidence")
+    is_percent = (confidence > 2).any()
+    return np.nan_to_num(confidence / 100 if is_percent else confidence, nan=1)
 
 
-def _weimar_solo(source: LabelFile) -> list[Note]:
-    statement = "SELECT onset, onset + duration, pitch FROM melody WHERE melid = ?"
-    rows = query(source.file, statement, source.part)
-    if not rows or not all(isinstance(value, int | float) for row in rows for value in row):
-        raise InputError(f"{source.file}: has no solo {source.part}. Give its melid as `part`.")
-    return [Note(*row) for row in rows]
+def _rests(source: LabelFile, table: Table) -> np.ndarray:
+    rests = np.zeros(len(table.values), bool)
+    if "voiced" in table.columns:
+        is_negated = "unvoiced" in headings_of("voiced", table.heading)
+        is_set = _column(table, "voiced") >= 0.5
+        rests |= is_set if is_negated else ~is_set
+    threshold = confidence_threshold(source, table)
+    if threshold is not None:
+        rests |= _confidence(table) < threshold
+        if source.min_confidence is None:
+            message = "%s: frames with a confidence under %g rest. `min_confidence` sets this."
+            log.info(message, source.file.name, threshold)
+    return rests
+
+
+def _seconds(source: LabelFile, table: Table, role: Column) -> np.ndarray:
+    times = _column(table, role)
+    if source.rate != 1:
+        return times / source.rate
+    if re.search(r"(?<![a-z])(ms|msec|millis)", headings_of(role, table.heading)):
+        return times / 1000
+    # PESTO writes milliseconds under CREPE's header. No tracker's frames are a second apart.
+    is_tracked = "confidence" in table.columns and not _has_notes(table) and len(times) > 2
+    if is_tracked and 1 <= np.median(np.diff(times)) <= 100:
+        log.info("Guessed: the times of %s are milliseconds.", source.file.name)
+        return times / 1000
+    return times
+
+
+def _unit(source: LabelFile, table: Table) -> str | None:
+    """What the file says or shows its pitches to be in, if anything."""
+    if ".semitones." in source.file.name.lower():  # PESTO heads these `frequency` too
+        return "midi"
+    unit = named_unit(table.heading)
+    if unit not in (None, "hz", "midi"):
+        raise InputError(
+            f"{source.file}: its header gives pitch in {unit}. Export it in Hz, or state "
+            "`unit: midi` if they are MIDI numbers."
+        )
+    numbers = _column(table, "pitch")
+    if unit is None and _has_notes(table) and _are_keys(numbers[numbers > 0]):
+        log.info("Guessed: %s holds MIDI numbers. If not, state `unit: hz`.", source.file.name)
+        return "midi"
+    return unit
+
+
+def _are_keys(numbers: np.ndarray) -> bool:
+    is_key = (numbers == np.rint(numbers)) & (numbers >= 12) & (numbers < 128)
+    return bool(len(numbers) and is_key.all())
+
+
+def _pitches(source: LabelFile, table: Table, unit: str | None) -> np.ndarray:
+    """In Hz, as (row, voice). A last pitch column stands for any number of them."""
+    path, columns = source.file, table.columns
+    width = max(table.values.shape[1], len(columns))
+    places = [place for place in range(width) if columns[min(place, len(columns) - 1)] == "pitch"]
+    if source.part:
+        if source.part > len(places):
+            raise InputError(f"{path}: has no part {source.part}, only {len(places)}.")
+        places = [places[source.part - 1]]
+    values = np.pad(table.values, [(0, 0), (0, width - table.values.shape[1])])[:, places]
+    hz = _from_midi(source, values) if unit == "midi" else _from_hz(source, values, unit)
+    for (row, place), spelled in table.spelled.items():
+        if place in places:
+            hz[row, places.index(place)] = spelled
+    return hz
+
+
+def _from_midi(source: LabelFile, values: np.ndarray) -> np.ndarray:
+    if values.max() > _HIGHEST_MIDI:
+        raise InputError(f"{source.file}: {values.max():g} is no MIDI number. Is its `unit` hz?")
+    return np.where(values > 0, midi_to_hz(values), 0)
+
+
+def _from_hz(source: LabelFile, values: np.ndarray, unit: str | None) -> np.ndarray:
+    voiced = values[values > 0]
+    if unit is None and len(np.unique(voiced)) > 2 and _are_keys(voiced):
+        raise InputError(
+            f"{source.file}: its pitches look like MIDI numbers. Give Hz, or state `unit: midi`."
+        )
+    odd = voiced[(voiced < LOWEST_HZ) | (voiced > HIGHEST_HZ)]
+    if len(odd):
+        raise InputError(
+            f"{source.file}: {odd[0]:g} is no pitch in Hz. If the file holds more than seconds "
+            "and Hz, give it a header line or state its `columns`."
+        )
+    is_pitch = (np.abs(values) >= LOWEST_HZ) & (np.abs(values) <= HIGHEST_HZ)
+    return np.where(is_pitch, values, 0)
+
+
+def _notes(source: LabelFile, table: Table, hz: np.ndarray) -> list[Note]:
+    if not {"time", "onset"} & set(table.columns):
+        raise InputError(f"{source.file}: a table of notes needs an onset.")
+    starts = _seconds(source, table, "onset" if "onset" in table.columns else "time")
+    if "offset" in table.columns:
+        ends = _seconds(source, table, "offset")
+    else:
+        ends = starts + _seconds(source, table, "duration")
+    if (ends < starts).any():
+        raise InputError(f"{source.file}: a note ends before it starts. Is its offset a duration?")
+    sounding = hz > 0
+    rows = np.column_stack([starts[sounding], ends[sounding], hz_to_midi(hz[sounding])]).tolist()
+    velocities = _velocities(table)[sounding].tolist()
+    return [Note(*row)._replace(velocity=v) for row, v in zip(rows, velocities, strict=True)]
+
+
+def _velocities(table: Table) -> np.ndarray:
+    """From 1 to 127. A column that stays within 1 is a fraction of full strength."""
+    default = Note._field_defaults["velocity"]
+    if "velocity" not in table.columns:
+        return np.full(len(table.values), default)
+    given = np.nan_to_num(_column(table, "velocity"))
+    scaled = given * 127 if given.max() <= 1 else given
+    return np.where(given > 0, np.clip(np.rint(scaled), 1, 127), default).astype(int)

@@ -1,6 +1,8 @@
 """Any JAMS file, ours or not: checked, summed up, and turned into a page."""
 
+import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,17 @@ from f0forge_pipeline.audio.read import AUDIO_SUFFIXES, read_audio
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import read_json
 from f0forge_pipeline.grid import SR, frame_count
-from f0forge_pipeline.labels.jams_reading import PITCHED, annotation_labels, observations, tasks_in
-from f0forge_pipeline.labels.read import place_labels, read_labels
+from f0forge_pipeline.labels.jams_reading import (
+    PITCHED,
+    annotation_reading,
+    completed,
+    observations,
+    task_of,
+    tasks_in,
+)
+from f0forge_pipeline.labels.read import place_reading, read_known
 from f0forge_pipeline.labels.source import LabelFile
-from f0forge_pipeline.labels.types import Known, Label
+from f0forge_pipeline.labels.types import Known, Label, Missing
 from f0forge_pipeline.names import TASKS, Task
 from f0forge_pipeline.report.page import (
     PALETTE,
@@ -28,12 +37,15 @@ from f0forge_pipeline.report.page import (
     task_layers,
 )
 
+log = logging.getLogger(__name__)
+
 
 def jams_page(path: Path, audio: Path | None, predictor: Predictor | None) -> Page:
     """Without ``audio``, a recording of the same name beside the file is used, if there is one."""
     document = _valid_document(path)
-    annotations, metadata = document.get("annotations", []), document.get("file_metadata", {})
-    audio = audio or next(filter(Path.is_file, map(path.with_suffix, AUDIO_SUFFIXES)), None)
+    annotations, metadata = document["annotations"], document["file_metadata"]
+    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    audio = audio or next(filter(Path.is_file, map(plain.with_suffix, AUDIO_SUFFIXES)), None)
     if predictor and not audio:
         raise InputError(f"{path}: a model needs the recording. Give it with --audio.")
     y = read_audio(audio, sr=SR) if audio else None
@@ -53,32 +65,32 @@ def jams_page(path: Path, audio: Path | None, predictor: Predictor | None) -> Pa
     )
     notes = [metadata.get("artist"), path.name, f"{seconds:.1f} s", "" if audio else "no audio"]
     subtitle = " · ".join(str(note) for note in notes if note)
-    return Page(str(metadata.get("title") or path.stem), subtitle, n_frames, views, [table])
+    return Page(str(metadata.get("title") or plain.stem), subtitle, n_frames, views, [table])
 
 
 def _view(path: Path, document: dict, y: np.ndarray | None, n_frames: int) -> View:
-    annotations, ours = document.get("annotations", []), document.get("sandbox", {}).get("f0forge")
+    annotations, ours = document["annotations"], document["sandbox"].get("f0forge")
     layers, counts = [], dict[str, int]()
     for number, annotation in enumerate(annotations):
-        if (kind := annotation["namespace"]) in PITCHED:
-            labels = annotation_labels(path, number, annotation, is_ours=bool(ours))
-            pitches, name = place_labels(LabelFile(file=path), labels, n_frames), _name(annotation)
-            # The same colour for the same place in each namespace: a string's notes and contour.
-            counts[kind] = counts.get(kind, -1) + 1
-            if name in TASKS and annotation.get("sandbox", {}).get("task"):
-                sources = tuple(annotation["sandbox"].get("sources", ())) if ours else ()
-                layers += task_layers({annotation["sandbox"]["task"]: Known(pitches, sources)})
-            else:
-                colour, width = PALETTE[counts[kind] % len(PALETTE)], 1 if "note" in kind else 2.5
-                layers.append(
-                    Layer(
-                        f"{kind} {name or number}", colour, pitches, f"annotation {number}", width
-                    )
-                )
-    missing = ours.get("missing", {}) if ours else {}
-    layers += [
-        Layer(task, TASK_COLOURS[task], None, missing[task]) for task in TASKS if task in missing
-    ]
+        kind, task = annotation["namespace"], task_of(annotation)
+        if kind not in PITCHED:
+            continue
+        label = _label(path, number, annotation, n_frames, is_ours=bool(ours))
+        # The same colour for the same place in each namespace: a string's notes and contour.
+        counts[kind] = counts.get(kind, -1) + 1
+        name, colour = f"{kind} {_name(annotation) or number}", PALETTE[counts[kind] % len(PALETTE)]
+        if task in TASKS:
+            layers += task_layers({task: label})
+        elif isinstance(label, Known):
+            width = 1 if "note" in kind else 2.5
+            layers.append(Layer(name, colour, label.pitches, f"annotation {number}", width))
+        else:
+            layers.append(Layer(name, colour, None, label.reason))
+    # A partial label's task is also listed as missing, for the sake of older readers.
+    missing, shown = ours.get("missing", {}) if ours else {}, set(map(task_of, annotations))
+    for task in TASKS:
+        if task in missing and task not in shown:
+            layers.append(Layer(task, TASK_COLOURS[task], None, missing[task]))
     chords = next((a for a in reversed(annotations) if a["namespace"].startswith("chord")), None)
     rows = observations(chords, "time", "duration", "value") if chords else []
     export = {
@@ -86,19 +98,31 @@ def _view(path: Path, document: dict, y: np.ndarray | None, n_frames: int) -> Vi
         for number, layer in enumerate(layers, 1)
         if layer.pitches and not layer.pitches.is_empty
     }
-    spans = [Span(time, time + duration, str(value)) for time, duration, value in rows]
+    spans = [Span(float(t), float(t) + float(length), str(value)) for t, length, value in rows]
     return View("Labels", "file", y, layers, chords=spans, export=export)
+
+
+def _label(path: Path, number: int, annotation: dict, n_frames: int, *, is_ours: bool) -> Label:
+    """An annotation that cannot be drawn does not keep the others from view."""
+    try:
+        reading = annotation_reading(path, number, annotation, is_ours=is_ours)
+        label = place_reading(LabelFile(file=path), reading, n_frames)
+    except InputError as error:
+        log.warning("Annotation %d is not drawn. %s", number, error)
+        return Missing(str(error))
+    if is_ours:
+        return replace(label, sources=tuple(annotation["sandbox"].get("sources", ())))
+    return label
 
 
 def _references(path: Path, n_frames: int) -> dict[Task, Label]:
     """A file that names no tasks is taken for multi-f0."""
     named = tasks_in(path) or ["multif0"]
-    return {task: Known(read_labels(path, n_frames, task=task)) for task in TASKS if task in named}
+    return {task: read_known(path, n_frames, task=task) for task in TASKS if task in named}
 
 
 def _name(annotation: dict) -> str:
-    task = annotation.get("sandbox", {}).get("task")
-    return str(task or annotation.get("annotation_metadata", {}).get("data_source") or "")
+    return str(task_of(annotation) or annotation["annotation_metadata"].get("data_source") or "")
 
 
 def _times(annotation: dict) -> list[tuple]:
@@ -106,14 +130,26 @@ def _times(annotation: dict) -> list[tuple]:
 
 
 def _end(annotation: dict) -> float:
-    return max((time + duration for time, duration in _times(annotation)), default=0)
+    return max((float(time) + float(length) for time, length in _times(annotation)), default=0)
 
 
 def _valid_document(path: Path) -> dict[str, Any]:
     document = read_json(path, most_bytes=limits.LABEL_BYTES)
-    for place, problem in _problems(document):
+    first = next(_problems(document), None)
+    if first and not _library_opens(document):
+        place, problem = first
         raise InputError(f"{path}: not valid JAMS at {place or 'the top'}: {problem[:200]}.")
-    return document
+    return completed(document)
+
+
+def _library_opens(document: Any) -> bool:
+    """The jams library fills in and converts some things before it applies its schemas."""
+    import jams
+
+    try:
+        return bool(jams.JAMS(**document).validate())
+    except Exception:  # it has no one error for a bad document
+        return False
 
 
 def _problems(document: Any) -> Iterator[tuple[str, str]]:

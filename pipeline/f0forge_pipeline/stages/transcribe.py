@@ -6,7 +6,8 @@ from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import read_stem, sound_of, stems_to_replace
 from f0forge_pipeline.files import read_json, write_json
 from f0forge_pipeline.labelling.stem import transcribe_stem
-from f0forge_pipeline.labels.midi import read_notes, write_midi
+from f0forge_pipeline.labels.midi import write_midi
+from f0forge_pipeline.labels.midi_reading import read_notes
 from f0forge_pipeline.labels.types import Note
 from f0forge_pipeline.runner.stage import Job, Stage
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from f0forge_pipeline.corpus.importers.tree import Entry, Tree
 from f0forge_pipeline.corpus.splits import name_key
-from f0forge_pipeline.labels.tables import query
+from f0forge_pipeline.labels.binary_tables import query
 
 log = logging.getLogger(__name__)
 
