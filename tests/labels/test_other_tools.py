@@ -132,6 +132,7 @@ FRAME_FILES = {
 NOTE_FILES = {
     "remark.csv": "onset,offset,midi,label\n" + notes('{start},{end},{key},"breath; scoop"\n'),
     "bare_remark.csv": "onset,offset,midi,label\n" + notes("{start},{end},{key},breath; a|b\n"),
+    "remark_first.csv": "label,midi,offset,onset\n" + notes("breath; scoop,{key},{end},{start}\n"),
     "names.csv": "start;end;note\n" + notes("{start};{end};{name}\n").replace(".", ","),
     "keys.csv": "onset,duration,pitch\n" + notes("{start},0.5,{key}\n"),
     "bends_basic_pitch.csv": "start_time_s,end_time_s,pitch_midi,velocity,pitch_bend\n"
@@ -239,6 +240,9 @@ def test_labels_are_told_from_other_files_beside_a_recording(tmp_path):
         ("a.txt", "0.5\t1.0\t1\n1.2\t1.7\t2\n", "not all pitches"),
         ("a.txt", "0.5\t1.0\t\n1.2\t1.7\t\n", "not pitches"),
         ("a.txt", "0.5\t0.5\tA3\n1.2\t1.2\tC4\n", "have no length"),
+        ("a.txt", "nan\t1.0\tA3\n", "'nan' is no time"),
+        ("a.csv", "onset,offset,midi\n#DIV/0!,1.0,57\n", "line 2: '#DIV/0!' is no onset"),
+        ("a.txt", "0.0\t36.9\t4\n", "state its `columns`"),
         ("a.txt", "Time_s   F0_mel\n0.5   180.2\n", "pitch in mel"),
         ("a.PitchTier", PITCH_TIER[:900], "ends too early"),
         ("a.PitchTier", PITCH_TIER.replace("size = 200", "size = 20"), "more points"),

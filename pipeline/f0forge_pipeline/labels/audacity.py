@@ -8,7 +8,9 @@ import numpy as np
 
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.labels.cells import (
+    BLANKS,
     LONGEST_LINE,
+    is_remark,
     numbered_lines,
     spelled_hz,
     split_cells,
@@ -94,12 +96,14 @@ def read_intervals(source: LabelFile, intervals: Iterable[Interval]) -> Reading:
 def _intervals(source: LabelFile, text: str) -> Iterator[Interval]:
     for number, line in numbered_lines(text):
         # A line that starts with a backslash gives the frequency range of a spectral selection.
-        if line.startswith(("\\", "#", "%")):
+        if line.startswith("\\") or is_remark(line):
             continue
         cells = split_cells(line[:LONGEST_LINE])
         if not any(cells):
             continue
-        start, end = (to_number(cell) if cell else None for cell in [*cells, ""][:2])
+        start, end = (
+            None if cell.lower() in BLANKS else to_number(cell) for cell in [*cells, ""][:2]
+        )
         if start is None or end is None:
             raise InputError(f"{source.file}: line {number} does not start with two times.")
         label = " ".join(cells[2:]).strip()

@@ -40,13 +40,19 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
         yield number, match[0].strip(" \x1a")
 
 
-def split_cells(line: str, *, single: bool = False) -> list[str]:
+def is_remark(line: str) -> bool:
+    """A spreadsheet's error values, such as #DIV/0!, only look like remarks."""
+    return line.startswith(("#", "%")) and not re.match(r"#([A-Z/0]+[!?]|N/A)", line)
+
+
+def split_cells(line: str, *, single: bool = False, in_csv: bool = False) -> list[str]:
     """Split at whatever separates this line. With any separator but a comma, it is decimal.
 
-    A line that may be a ``single`` value is not split at its decimal comma.
+    A line that may be a ``single`` value is not split at its decimal comma. ``in_csv`` says
+    that commas separate the file's header.
     """
     line = line.replace("\N{MINUS SIGN}", "-")
-    separator = _separator(line, single=single)
+    separator = _separator(line, single=single, in_csv=in_csv)
     if separator is None:
         cells = line.split() or [""]
     elif '"' in line:
@@ -56,14 +62,14 @@ def split_cells(line: str, *, single: bool = False) -> list[str]:
     return [_plain(cell) for cell in cells]
 
 
-def _separator(line: str, *, single: bool) -> str | None:
+def _separator(line: str, *, single: bool, in_csv: bool) -> str | None:
     """None stands for spaces. What a remark holds, in quotes or after the numbers, is no clue."""
     unquoted = re.sub(r'"[^"]*"', "0", line)
     mark = re.search(r"[;\t|]", unquoted)
     if mark:
         first_cell = unquoted[: mark.start()]
-        is_later = re.match(r"-?[\d.]+[, ]", first_cell) and to_number(_plain(first_cell)) is None
-        if not is_later:
+        may_be_remark = (in_csv and "," in line) or re.match(r"-?[\d.]+[, ]", first_cell)
+        if not may_be_remark or to_number(_plain(first_cell)) is not None:
             return mark[0]
     if re.match(r"\d+([.,]\d+)? +-?\d", line) or (single and re.fullmatch(r"\d+,\d+", line)):
         return None

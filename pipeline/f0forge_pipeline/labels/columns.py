@@ -71,6 +71,8 @@ def inferred_columns(values: np.ndarray) -> tuple[Column, ...] | None:
             return ("time", "pitch", "confidence") if third.max() <= 1 else None
         # The notes of Tony and Sonic Visualiser.
         has_level = values.shape[1] > 3 and 0 < values[:, 3].max() <= 1
+        if not has_level and (third == np.rint(third)).all():
+            return None  # whole numbers are likelier to count parts than seconds
         return ("onset", "pitch", "duration", "velocity" if has_level else "skip")
     if _is_small(second) and third.max() >= LOWEST_HZ:
         if are_frame_times(times):

@@ -12,6 +12,7 @@ from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.labels.cells import (
     BLANKS,
     LONGEST_LINE,
+    is_remark,
     numbered_lines,
     spelled_hz,
     split_cells,
@@ -42,22 +43,24 @@ def default_columns(source: LabelFile) -> tuple[Column, ...]:
 def parse_table(source: LabelFile, text: str, *, most_rows: int | None = None) -> Table:
     """The heading is the last line before the numbers that names columns."""
     path, columns = source.file, default_columns(source)
-    heading, has_titles = list[str](), False
+    heading, has_titles, in_csv = list[str](), False, False
     values, widths, spelled = array("d"), array("H"), dict[tuple[int, int], float]()
     for number, line in numbered_lines(text):
         if len(widths) == most_rows:
             break
         where = f"{path}: line {number}"
-        is_remark = line.startswith(("#", "%"))
-        if is_remark and widths:
+        is_comment = is_remark(line)
+        if is_comment and widths:
             continue
-        cells = _row_cells(source, line.lstrip("#% "), columns, where)
+        row_text = line.lstrip("#% ") if is_comment else line
+        cells = _row_cells(source, row_text, columns, where, in_csv=in_csv)
         if not any(cells):
             continue
-        if not widths and (is_remark or _is_title(cells, columns)):
+        if not widths and (is_comment or _is_title(cells, columns)):
             words = _with_units_joined(cells)
             if named_columns(words):  # a title may come before the names, and units after them
                 heading, columns = words, source.columns or named_columns(words) or columns
+                in_csv = "," in line and not re.search(r"[;\t|]", line)
             has_titles = True
             continue
         if columns[-1] != "pitch":
@@ -76,14 +79,16 @@ def parse_table(source: LabelFile, text: str, *, most_rows: int | None = None) -
     return Table(columns, table, heading, spelled)
 
 
-def _row_cells(source: LabelFile, line: str, columns: Sequence[Column], where: str) -> list[str]:
+def _row_cells(
+    source: LabelFile, line: str, columns: Sequence[Column], where: str, *, in_csv: bool
+) -> list[str]:
     if columns[-1] != "pitch":
         # The rest of the row is not used. Basic Pitch puts a bend there for each frame of a note.
-        cells = split_cells(line[:LONGEST_LINE], single=bool(source.hop))
+        cells = split_cells(line[:LONGEST_LINE], single=bool(source.hop), in_csv=in_csv)
         return cells[: limits.PITCHES_AT_ONCE]
     if len(line) > LONGEST_LINE:
         raise InputError(f"{where} is too long for a row of labels.")
-    cells = split_cells(line, single=bool(source.hop))
+    cells = split_cells(line, single=bool(source.hop), in_csv=in_csv)
     if len(cells) > limits.PITCHES_AT_ONCE:
         raise InputError(f"{where} has over {limits.PITCHES_AT_ONCE} columns, the limit.")
     return cells
