@@ -4,7 +4,7 @@ import keras
 from keras import layers
 
 from f0forge_training.models import Design
-from f0forge_training.models.layers import RARE, batch_norm, logits_output
+from f0forge_training.models.layers import INITIAL_LOGIT_BIAS, batch_norm, logits_output
 from f0forge_training.models.unet import front_end
 
 # Channels, and a kernel of frequency x time.
@@ -18,6 +18,6 @@ def build(design: Design) -> keras.Model:
             design.channels(channels), kernel, padding="same", activation="relu"
         )
         x = convolution(batch_norm(x))
-    start = keras.initializers.Constant(RARE)
-    logits = layers.Conv2D(len(design.tasks), 1, bias_initializer=start)(batch_norm(x))
+    bias = keras.initializers.Constant(INITIAL_LOGIT_BIAS)
+    logits = layers.Conv2D(len(design.tasks), 1, bias_initializer=bias)(batch_norm(x))
     return keras.Model(features, logits_output(logits), name="deep_salience")

@@ -13,11 +13,11 @@ _UNITS = (1024, 1024, 1024)
 def build(design: Design) -> keras.Model:
     features, x = features_input(design)
     # The paper's frames are 23.2 ms apart: every second one of ours.
-    x = layers.Flatten()(layers.Rescaling(4, -1.6)(x[:, :, 1::2]))
+    x = x[:, :, 1::2]
+    x = layers.Flatten()(layers.Rescaling(4, -1.6)(x))
     for units in map(design.channels, _UNITS):
         x = layers.Dense(units, activation="relu")(x)
-    shape = (len(design.tasks), N_CLASSES, 1)
-    logits = layers.Reshape(shape, dtype="float32", name="logits")(
-        layers.Dense(shape[0] * shape[1])(x)
-    )
+    n_tasks = len(design.tasks)
+    x = layers.Dense(n_tasks * N_CLASSES)(x)
+    logits = layers.Reshape((n_tasks, N_CLASSES, 1), dtype="float32", name="logits")(x)
     return keras.Model(features, logits, name="dnn")

@@ -12,7 +12,7 @@ from f0forge_training.models import Design
 
 Tensor = Any
 
-RARE = -4.5  # the logit of the share of cells that hold a pitch
+INITIAL_LOGIT_BIAS = -4.5  # the logit of the prior probability that a bin holds a pitch
 
 
 def features_input(design: Design) -> tuple[Tensor, Tensor]:
@@ -28,25 +28,32 @@ def logits_output(logits: Tensor) -> Tensor:
 
 def batch_norm(x: Tensor, *, momentum: float = 0.99) -> Tensor:
     """Over the whole batch, however many devices share it."""
-    shared = tf.distribute.get_strategy().num_replicas_in_sync > 1
-    return layers.BatchNormalization(momentum=momentum, synchronized=shared)(x)
+    synchronized = tf.distribute.get_strategy().num_replicas_in_sync > 1
+    return layers.BatchNormalization(momentum=momentum, synchronized=synchronized)(x)
 
 
 def convolve(x: Tensor, channels: int, kernel: Any = 3, **options: Any) -> Tensor:
+    """A convolution, batch normalisation and a ReLU."""
     options = {"padding": "same", "use_bias": False} | options
-    return layers.ReLU()(batch_norm(layers.Conv2D(channels, kernel, **options)(x), momentum=0.9))
+    x = layers.Conv2D(channels, kernel, **options)(x)
+    return layers.ReLU()(batch_norm(x, momentum=0.9))
 
 
 @keras.saving.register_keras_serializable("f0forge")
 class Cells(layers.Layer):
-    """Moves each block of (frequency, time) bins into the channels of one cell, or back out."""
+    """Space to depth: moves each block of (frequency, time) bins into the channels of one cell.
+
+    With ``undo`` it is depth to space.
+    """
 
     def __init__(self, size: Sequence[int], *, undo: bool = False, **options: Any) -> None:
         super().__init__(**options)
         self.size, self.undo = tuple(size), undo
 
     def call(self, x: Tensor) -> Tensor:
-        (bins, frames), (_, height, _, channels), batch = self.size, x.shape, tf.shape(x)[0]
+        bins, frames = self.size
+        _, height, _, channels = x.shape
+        batch = tf.shape(x)[0]
         if self.undo:
             x = tf.reshape(x, (batch, height, -1, bins, channels // bins))
             shape = (height * bins, -1, channels // bins // frames)
@@ -68,9 +75,10 @@ class Shifts(layers.Layer):
         self.steps, self.axis = tuple(steps), axis
 
     def call(self, x: Tensor) -> Tensor:
-        reach, along = max(map(abs, self.steps)), np.eye(4, dtype=np.int32)[self.axis]
-        padded = tf.pad(x, np.outer(along, [reach, reach]))
-        copies = [tf.slice(padded, along * (reach + step), tf.shape(x)) for step in self.steps]
+        margin = max(map(abs, self.steps))
+        direction = np.eye(4, dtype=np.int32)[self.axis]
+        padded = tf.pad(x, np.outer(direction, [margin, margin]))
+        copies = [tf.slice(padded, direction * (margin + step), tf.shape(x)) for step in self.steps]
         return tf.ensure_shape(tf.concat(copies, -1), (*x.shape[:3], len(copies) * x.shape[3]))
 
     def get_config(self) -> dict[str, Any]:
@@ -79,7 +87,7 @@ class Shifts(layers.Layer):
 
 @keras.saving.register_keras_serializable("f0forge")
 class Register(layers.Layer):
-    """Adds a learnt vector for each pitch: a convolution alone cannot tell bass from treble."""
+    """Adds a learnt embedding of pitch: a convolution alone cannot tell bass from treble."""
 
     def build(self, shape: tuple) -> None:
         self.bias = self.add_weight(shape=(shape[1], 1, shape[3]), initializer="zeros")

@@ -20,14 +20,16 @@ _HEAD = ((32, (3, 3)), (32, (3, 3)), (8, (240, 1)), (16, (7, 7)), (16, (7, 7)))
 
 
 def build(design: Design) -> keras.Model:
-    (features, x), tasks = front_end(design), design.tasks
+    features, x = front_end(design)
     logits = {"multif0": layers.Conv2D(1, 1)(_stack(x, _TRUNK, design))}
-    if heads := [task for task in tasks if task != "multif0"]:
+    head_tasks = [task for task in design.tasks if task != "multif0"]
+    if head_tasks:
         mask = layers.Activation("sigmoid")(logits["multif0"])
         timbre = _stack(layers.Multiply()([x, mask]), _TIMBRE, design)
         shared = batch_norm(layers.Concatenate()([mask, timbre]))
-        logits |= {task: layers.Conv2D(1, 1)(_stack(shared, _HEAD, design)) for task in heads}
-    stacked = layers.Concatenate()([logits[task] for task in tasks])
+        for task in head_tasks:
+            logits[task] = layers.Conv2D(1, 1)(_stack(shared, _HEAD, design))
+    stacked = layers.Concatenate()([logits[task] for task in design.tasks])
     return keras.Model(features, logits_output(stacked), name="paper")
 
 

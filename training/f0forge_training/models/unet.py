@@ -9,19 +9,26 @@ _CHANNELS = (64, 128, 256, 512)
 
 
 def front_end(design: Design) -> tuple[Tensor, Tensor]:
-    """A salience network's input, and what it goes on from: the same, or a U-Net's image of it."""
+    """A salience network's input, and the same with channels last, through any U-Net."""
     features, x = features_input(design)
-    return features, unet(x, x.shape[-1], design) if design.unet else x
+    if design.unet:
+        x = unet(x, x.shape[-1], design)
+    return features, x
 
 
 def unet(x: Tensor, n_outputs: int, design: Design) -> Tensor:
-    spare = -x.shape[1] % 2 ** (len(_CHANNELS) - 1)
-    x, skips = layers.ZeroPadding2D(((0, spare), (0, 0)))(x), list[Tensor]()
+    total_stride = 2 ** (len(_CHANNELS) - 1)
+    padding = -x.shape[1] % total_stride
+    x = layers.ZeroPadding2D(((0, padding), (0, 0)))(x)
+    skips: list[Tensor] = []
     for channels in map(design.channels, _CHANNELS):
-        x = layers.MaxPooling2D()(x) if skips else x
-        skips.append(x := convolve(convolve(x, channels), channels))
-    for skip in skips[-2::-1]:
-        channels = skip.shape[-1]
-        x = layers.Concatenate()([skip, layers.Conv2DTranspose(channels, 2, strides=2)(x)])
+        if skips:
+            x = layers.MaxPooling2D()(x)
         x = convolve(convolve(x, channels), channels)
-    return layers.Cropping2D(((0, spare), (0, 0)))(layers.Conv2D(n_outputs, 1)(x))
+        skips.append(x)
+    for skip in reversed(skips[:-1]):
+        channels = skip.shape[-1]
+        upsampled = layers.Conv2DTranspose(channels, 2, strides=2)(x)
+        x = layers.Concatenate()([skip, upsampled])
+        x = convolve(convolve(x, channels), channels)
+    return layers.Cropping2D(((0, padding), (0, 0)))(layers.Conv2D(n_outputs, 1)(x))
