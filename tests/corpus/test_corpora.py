@@ -135,11 +135,11 @@ def test_a_layout_is_recognised_and_its_times_and_units_are_right(tmp_path, name
 
 def test_moisesdb(tmp_path):
     kinds = {
-        "vocals": ["lead female singer", "background vocals"],
+        "vocals": ["lead female singer", "background vocals", "human choir"],
         "bass": ["tuba (bass of brass)", "bass synthesizer (moog etc)"],
         "piano": ["electric piano (rhodes, wurlitzer, piano sound alike)"],
         "wind": ["flutes (piccolo, bamboo flute, panpipes, flutes etc)"],
-        "drums": ["full acoustic drumkit"],
+        "drums": ["full acoustic drumkit", "drum_machine"],
     }
     groups = []
     for group, types in kinds.items():
@@ -156,12 +156,35 @@ def test_moisesdb(tmp_path):
     assert [(stem.instrument[0], stem.role) for stem in track.stems] == [
         ("female singer", "melody"),
         ("vocalists", None),
+        ("vocalists", None),
         ("tuba", "bass"),
         ("synth bass", "bass"),
         ("electric piano", None),
         ("wind section", None),
         ("drum set", None),
+        ("drum set", None),
     ]
+
+
+def test_slakh_keyboards_follow_their_patches(tmp_path):
+    patches = [
+        (2, "scarbee_mark_I.nkm"),
+        (6, "the_grandeur.nkm"),
+        (0, "harpsichord.nkm"),
+        (2, None),
+    ]
+    stems = {f"S{n}": {"program_num": a, "plugin_name": b} for n, (a, b) in enumerate(patches)}
+    touch(tmp_path / "Track1/stems", *(f"{name}.flac" for name in stems))
+    write_yaml(tmp_path / "Track1/metadata.yaml", {"stems": stems})
+    found = [stem.instrument[0] for stem in import_corpus(tmp_path).tracks[0].stems]
+    assert found == ["electric piano", "piano", "harpsichord", "electric piano"]
+
+
+def test_the_third_part_of_urmp_15_is_a_trombone(tmp_path):
+    parts = (f"AuSep_{number}_tpt_15_Surprise.wav" for number in (1, 2, 3))
+    touch(tmp_path, "AuMix_15_Surprise_tpt_tpt_tbn.wav", *parts)
+    found = [stem.instrument[0] for stem in import_corpus(tmp_path).tracks[0].stems]
+    assert found == ["trumpet", "trumpet", "trombone"]
 
 
 def test_musdb_hq_and_its_overlap_with_medleydb(tmp_path, caplog):

@@ -22,6 +22,8 @@ _URMP = {
     "tbn": "trombone",
     "tba": "tuba",
 }
+# The piece's own name, 15_Surprise_tpt_tpt_tbn, has the right code.
+_URMP_ERRATA = {"AuSep_3_tpt_15_Surprise": "tbn"}
 
 
 def bach10(tree: Tree) -> Iterator[Entry]:
@@ -45,14 +47,14 @@ def bach10(tree: Tree) -> Iterator[Entry]:
 
 def urmp(tree: Tree) -> Iterator[Entry]:
     for mix in (file for file in tree.audio if file.stem.startswith("AuMix_")):
+        name = mix.stem.removeprefix("AuMix_")
         stems = []
         for audio in tree.audio:
             if audio.parent == mix.parent and audio.stem.startswith("AuSep_"):
                 _, number, code, piece = audio.stem.split("_", 3)
                 labels = audio.with_name(f"F0s_{number}_{code}_{piece}.txt")
                 stem = {"id": f"{number}_{code}", "file": audio, "role": "unknown"}
-                stem["instrument"] = _URMP.get(code, "unknown")
+                stem["instrument"] = _URMP.get(_URMP_ERRATA.get(audio.stem, code), "unknown")
                 stems.append(stem | {"labels": labels if labels.is_file() else None})
         # Arrangements of one piece share recordings, so the piece stands for the artist.
-        name = mix.stem.removeprefix("AuMix_")
         yield {"id": name, "artist": name.split("_")[1], "mix": mix, "stems": stems}

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 # The types whose names alone would mislead, by how they start.
 _TYPES = {
     "a-tonal": "auxiliary percussion",
-    "human choir": "choir",
+    "drum machine": "drum set",
     "fx/": "fx/processed sound",
     "click": "auxiliary percussion",
     "lap steel": "lap steel guitar",
@@ -52,7 +52,8 @@ def tracks(tree: Tree) -> Iterator[Entry]:
 
 
 def _instrument(kind: str, group: str) -> list[str]:
-    if group == "vocals" and not kind.startswith(("lead", "human choir")):
+    kind = kind.replace("_", " ")  # some copies of the corpus have no spaces
+    if group == "vocals" and not kind.startswith("lead"):
         return ["vocalists"]
     stated = next((name for start, name in _TYPES.items() if kind.startswith(start)), None)
     return [stated] if stated else guess_instruments(kind.split("(")[0])

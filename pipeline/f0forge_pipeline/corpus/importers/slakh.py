@@ -1,6 +1,5 @@
 """Slakh2100 and BabySlakh: stems rendered from MIDI, which is their labels."""
 
-from bisect import bisect_right
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,19 +8,28 @@ from f0forge_pipeline.corpus.importers.tree import Entry, Tree
 
 _SPLITS = {"train": "train", "validation": "validate", "test": "test"}
 _BASS_PROGRAMS = range(32, 40)
-# By the first General MIDI program of each run.
+# A patch is drawn for each class of programs, so a harpsichord's part may be played on a piano,
+# and a piano's on a harpsichord. These are words in the names of the keyboard patches.
+_KEYBOARD_PROGRAMS = range(8)
+_KEYBOARDS = {
+    "electric piano": ("scarbee", "wurly"),
+    "harpsichord": ("harpsichord",),
+    "piano": ("piano", "grand", "giant", "gentleman", "alicias"),
+}
+# By the first General MIDI program of each run. Accordions and harmonicas are played on organs.
 _INSTRUMENTS = {
     0: "piano",
+    2: "electric piano",
+    3: "piano",
     4: "electric piano",
     6: "harpsichord",
+    7: "electric piano",
     8: "pitched percussion",
     16: "electronic organ",
-    21: "accordion",
-    22: "harmonica",
-    23: "accordion",
     24: "acoustic guitar",
     26: "clean electric guitar",
     29: "distorted electric guitar",
+    31: "clean electric guitar",
     32: "double bass",
     33: "electric bass",
     38: "synth bass",
@@ -43,7 +51,7 @@ def tracks(tree: Tree) -> Iterator[Entry]:
         if song.parent.name == "omitted" and tree.root not in (song, song.parent):
             continue
         stems = [
-            _stem(name, audio, song / "MIDI" / f"{name}.mid", int(facts["program_num"]))
+            _stem(name, audio, song / "MIDI" / f"{name}.mid", facts)
             for name, facts in read_yaml(metadata)["stems"].items()
             if (audio := tree.audio_at(song / "stems" / name))
         ]
@@ -52,11 +60,22 @@ def tracks(tree: Tree) -> Iterator[Entry]:
             yield {"id": song.name, "split": split, "mix": mix, "stems": stems}
 
 
-def _stem(name: str, audio: Path, midi: Path, program: int) -> Entry:
-    instrument = list(_INSTRUMENTS.values())[bisect_right(list(_INSTRUMENTS), program) - 1]
+def _stem(name: str, audio: Path, midi: Path, facts: dict) -> Entry:
+    program = int(facts["program_num"])
+    instrument = _instrument(program, str(facts.get("plugin_name")))
     stem: Entry = {"id": name, "file": audio, "instrument": instrument}
     if instrument != "drum set":
         is_bass = program in _BASS_PROGRAMS
         stem["role"] = "bass" if is_bass else "unknown"
-        stem["labels"] = {"file": midi, "transpose": -12 * is_bass} if midi.is_file() else None
+        if midi.is_file():
+            stem["labels"] = {"file": midi, "transpose": -12 if is_bass else 0}
     return stem
+
+
+def _instrument(program: int, patch: str) -> str:
+    if program in _KEYBOARD_PROGRAMS:
+        for instrument, patch_words in _KEYBOARDS.items():
+            if any(word in patch.lower() for word in patch_words):
+                return instrument
+    first_program = max(first for first in _INSTRUMENTS if first <= program)
+    return _INSTRUMENTS[first_program]
