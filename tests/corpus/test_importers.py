@@ -36,8 +36,29 @@ from support import SHARED, SR, f0forge, needs_shared, tone, touch, write_audio,
         ("Violins 1", ["violin section"]),
         ("Bass Clarinet", ["bass clarinet"]),
         ("SynthBass", ["synth bass"]),
-        ("VoxFX", ["singer", "fx/processed sound"]),
+        ("VoxFX", ["singer"]),
         ("Vox Harm", ["vocalists"]),
+        ("Keys-Rhodes", ["electric piano"]),
+        ("Keys-Strings", ["synthesizer"]),
+        ("Horns-Sax", ["saxophone"]),
+        ("BassTrombones", ["brass section"]),
+        ("Drums-Bass Drum", ["bass drum"]),
+        ("Vocals-Bass", ["singer"]),
+        ("Guitar Vox", ["unknown"]),
+        ("Gtr Vox AC30", ["clean electric guitar"]),
+        ("Vocals & Guitar", ["singer", "clean electric guitar"]),
+        ("GRAND PIANO", ["piano"]),
+        ("SnareFX", ["snare drum"]),
+        ("TomSample", ["toms"]),
+        ("Gtr Rhythm Dist", ["distorted electric guitar"]),
+        ("Cello Harm", ["cello"]),
+        ("Choir", ["vocalists"]),
+        ("Tamborine", ["tambourine"]),
+        ("EGTR", ["clean electric guitar"]),
+        ("no_vocals", ["accompaniment"]),
+        ("Minus Bass", ["accompaniment", "vocalists"]),
+        ("Vox no FX", ["singer"]),
+        ("No 2 Guitar", ["clean electric guitar"]),
         ("Tom Lead", ["unknown"]),
         ("Room", ["unknown"]),
         ("Embassy", ["unknown"]),
@@ -151,9 +172,25 @@ def test_medleydb_raw_tracks_stand_in_for_an_absent_stem(tmp_path):
     assert track.stems[0].labels.file.name == "A_B_STEM_01.csv"
 
 
+def test_medleydb_pitch_files_hold_only_melody_and_a_bass_needs_no_component(tmp_path):
+    played = {"A_B": ["flute", "double bass"], "A_C": ["piano", "double bass"]}
+    for song, (lead, bass) in played.items():
+        stems = {
+            "S01": {"filename": f"{song}_STEM_01.wav", "instrument": lead, "component": "melody"},
+            "S02": {"filename": f"{song}_STEM_02.wav", "instrument": bass, "component": ""},
+        }
+        write_yaml(tmp_path / f"{song}_METADATA.yaml", {"stems": stems})
+        touch(tmp_path, f"{song}_STEM_01.wav", f"{song}_STEM_01.csv", f"{song}_STEM_02.wav")
+    flute, piano = import_corpus(tmp_path).tracks
+    assert flute.stems[0].labels.melody_only
+    assert piano.stems[0].labels is None
+    assert piano.labels["melody"].file.name == "A_C_STEM_01.csv"
+    assert [stem.role for stem in piano.stems] == ["melody", "bass"]
+
+
 @needs_shared
 def test_the_real_medleydb():
     tracks = import_corpus(SHARED / "medleydb").tracks
     assert (len(tracks), sum(bool(track.mix) for track in tracks)) == (9, 3)
-    assert sum(bool(stem.labels) for track in tracks for stem in track.stems) == 11
+    assert sum(bool(stem.labels) for track in tracks for stem in track.stems) == 8
     assert all(file.is_file() for track in tracks for file in track.audio_files)

@@ -63,11 +63,13 @@ def _require_distinct(what: str, ids: Iterable[str]) -> None:
 class Stem(Record):
     """Several files are summed. ``labels`` are built on; a ``reference`` is only scored against.
 
-    A ``trusted`` stem keeps its labels whatever the audit makes of them.
+    ``stereo`` files are a left and a right side, and not microphones. A ``trusted`` stem keeps
+    its labels whatever the audit makes of them.
     """
 
     id: Id
     file: Annotated[tuple[File, ...], BeforeValidator(_one_or_many)]
+    stereo: bool = False
     stream: PositiveInt = 1
     channel: PositiveInt | None = None
     instrument: Annotated[tuple[InstrumentName, ...], BeforeValidator(_one_or_many)]
@@ -105,7 +107,8 @@ class Track(Record):
     """With no mix, the stems' sum stands in. With no artist, the track is its own.
 
     ``absent`` names the tasks that the mix is known to have no pitch for. A ``review`` holds a
-    person's verdicts on passages of the stems' labels.
+    person's verdicts on passages of the stems' labels. With ``mix_right``, ``mix`` is the left
+    side.
     """
 
     id: Id
@@ -113,6 +116,7 @@ class Track(Record):
     split: Split | None = None
     bleed: bool = False
     mix: File | None = None
+    mix_right: File | None = None
     labels: dict[Task, LabelFile] = Field(default_factory=dict)
     reference: dict[Task, LabelFile] = Field(default_factory=dict)
     absent: tuple[Task, ...] = ()
@@ -123,6 +127,8 @@ class Track(Record):
     def _usable(self) -> Self:
         if not self.mix and not self.stems:
             raise ValueError("a track needs a mix, stems or both")
+        if self.mix_right and not self.mix:
+            raise ValueError("mix_right needs the left side in mix")
         if sum(len(stem.file) for stem in self.stems) > limits.STEMS_PER_SONG:
             raise ValueError(f"has over {limits.STEMS_PER_SONG} stems, the limit")
         if both := set(self.absent) & {*self.labels, *self.reference}:
@@ -131,8 +137,12 @@ class Track(Record):
         return self
 
     @property
+    def mix_files(self) -> list[Path]:
+        return [file for file in (self.mix, self.mix_right) if file]
+
+    @property
     def audio_files(self) -> list[Path]:
-        return [*([self.mix] if self.mix else []), *(f for stem in self.stems for f in stem.file)]
+        return [*self.mix_files, *(file for stem in self.stems for file in stem.file)]
 
     @property
     def label_files(self) -> list[Path]:

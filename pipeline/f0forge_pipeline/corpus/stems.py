@@ -1,10 +1,14 @@
 """The audio of a manifest's stems, and what the pipeline does with each."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.corpus.manifest import Stem, Track
 from f0forge_pipeline.grid import AUDIO_SR, fit_length
+
+_CANCELLING = 0.8  # a negative correlation, as for the channels of one file
 
 
 def add(total: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -14,22 +18,33 @@ def add(total: np.ndarray, y: np.ndarray) -> np.ndarray:
     return total
 
 
-def read_stem(stem: Stem, *, sr: int = AUDIO_SR) -> np.ndarray:
-    """Several microphones are summed, each with the polarity that does not cancel the others."""
-    sounds = (
-        read_audio(file, sr=sr, channel=stem.channel, stream=stem.stream) for file in stem.file
-    )
+def _sum(sounds: Iterator[np.ndarray], *, stereo: bool) -> np.ndarray:
+    """A microphone gets the polarity that does not cancel the others. The sides of a stereo
+    sound keep theirs, unless next to nothing would be left.
+    """
     total = next(sounds)
     for y in sounds:
         length = min(len(total), len(y))
-        y *= -1 if total[:length] @ y[:length] < 0 else 1
+        lowest = -_CANCELLING * (total @ total + y @ y) / 2 if stereo else 0
+        if total[:length] @ y[:length] < lowest:
+            y *= -1
         total = add(total, y)
     return total
 
 
+def read_stem(stem: Stem, *, sr: int = AUDIO_SR) -> np.ndarray:
+    """The sum of its files."""
+    sounds = (
+        read_audio(file, sr=sr, channel=stem.channel, stream=stem.stream) for file in stem.file
+    )
+    return _sum(sounds, stereo=stem.stereo)
+
+
 def read_mix(track: Track, *, sr: int = AUDIO_SR) -> np.ndarray:
     if track.mix:
-        return read_audio(track.mix, sr=sr)
+        total = _sum((read_audio(file, sr=sr) for file in track.mix_files), stereo=True)
+        total /= len(track.mix_files)
+        return total
     total = np.zeros(0, np.float32)
     for stem in track.stems:
         total = add(total, read_stem(stem, sr=sr))
@@ -62,4 +77,4 @@ def stems_to_replace(track: Track) -> list[Stem]:
 
 def sound_of(stem: Stem) -> object:
     """What decides a stem's samples, for fingerprints."""
-    return [stem.id, stem.file, stem.stream, stem.channel]
+    return [stem.id, stem.file, stem.stream, stem.channel, stem.stereo]

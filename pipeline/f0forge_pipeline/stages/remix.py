@@ -172,7 +172,7 @@ class _Song:
 def _inputs(job: Job) -> object:
     track, params = job.track, job.params
     stems = [[sound_of(stem), stem.instrument, stem.role, stem.trusted] for stem in track.stems]
-    facts = [track.artist, track.bleed, track.mix, track.labels, track.absent, track.review]
+    facts = [track.artist, track.bleed, track.mix_files, track.labels, track.absent, track.review]
     references = [track.reference, [[stem.labels, stem.reference] for stem in track.stems]]
     return [facts, stems, references, params.recipe, params.seed, params.audit.doubtful]
 

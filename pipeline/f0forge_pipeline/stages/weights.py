@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.config.schema import Record
-from f0forge_pipeline.corpus.stems import read_stem, sound_of
+from f0forge_pipeline.corpus.stems import read_mix, read_stem, sound_of
 from f0forge_pipeline.dsp.levels import frame_power, is_silent
 from f0forge_pipeline.dsp.mix_weights import MixFit, fit_mix
 from f0forge_pipeline.grid import AUDIO_SR
@@ -53,8 +52,8 @@ def _run(job: Job, out: Path) -> None:
             yield y
 
     fitted = bool(track.mix and track.stems)
-    if track.mix and fitted:
-        fit = fit_mix(stems(), read_audio(track.mix), sr=AUDIO_SR, method=job.params.weights.method)
+    if fitted:
+        fit = fit_mix(stems(), read_mix(track), sr=AUDIO_SR, method=job.params.weights.method)
     else:
         fit = MixFit(np.array([1.0 for _ in stems()]), delay=0, explained=1)
     gains = {name: float(f"{gain:.6g}") for name, gain in zip(peaks, fit.gains, strict=True)}
@@ -76,7 +75,7 @@ def _run(job: Job, out: Path) -> None:
 
 
 def _inputs(job: Job) -> object:
-    return [job.track.mix, list(map(sound_of, job.track.stems)), job.params.weights]
+    return [job.track.mix_files, list(map(sound_of, job.track.stems)), job.params.weights]
 
 
 STAGE = Stage("weights", _run, _inputs, params=("recipe", "weights"))

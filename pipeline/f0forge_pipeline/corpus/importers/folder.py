@@ -1,36 +1,33 @@
-"""Plain folders. Each that holds audio is a song's stems, or a set of labelled recordings."""
+"""Plain folders: songs as studios and separators write them, or sets of labelled recordings."""
 
 import logging
-import os
-import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from f0forge_pipeline.corpus.importers import recordings, takes
+from f0forge_pipeline.corpus.importers import overlaps, recordings, songs, takes
 from f0forge_pipeline.corpus.importers.microphones import group_microphones
+from f0forge_pipeline.corpus.importers.openings import Openings
+from f0forge_pipeline.corpus.importers.stereo import right_files
+from f0forge_pipeline.corpus.importers.titles import MIX_WORDS, Names
 from f0forge_pipeline.corpus.importers.tree import Entry, Tree
-from f0forge_pipeline.instruments.naming import guess_instruments, words
+from f0forge_pipeline.instruments.naming import guess_instruments, left_out
 from f0forge_pipeline.instruments.taxonomy import BASSES, INSTRUMENTS
+from f0forge_pipeline.instruments.words import words
 
 log = logging.getLogger(__name__)
 
-_MIX_WORDS = {"mix", "mixture", "mixdown", "master", "mastered", "fullmix", "premaster"}
+_Labels = dict[Path, dict[str, Path]]
+
 _NOT_MUSIC = {"click", "metronome", "talkback"}
-_SECOND_VOICE = {"double", "dbl", "dub", "dt", "adlib", "adlibs", "lib", "libs"}
-_STEM_FOLDERS = {"stems", "audio files", "tracks", "multitracks"}
+_SECOND_VOICE = {"double", "dbl", "dub", "dt", "adlib", "adlibs", "lib", "libs", "fx", "sfx"}
 
 
 def tracks(tree: Tree) -> Iterator[Entry]:
-    folders: dict[Path, list[Path]] = defaultdict(list)
-    for file in tree.audio:
-        inside = file.parent != tree.root and file.parent.name.lower() in _STEM_FOLDERS
-        folders[file.parent.parent if inside else file.parent].append(file)
     labels = recordings.labels_beside(tree)
-    for folder, audio in folders.items():
-        names = _own_names(folder, audio)
-        if not _are_recordings(names, labels):
-            yield _song(tree.root, folder, names, labels)
+    of_stems = {}
+    for folder, audio in songs.by_folder(tree.root, tree.audio).items():
+        if not _are_recordings(songs.own_names(folder, audio), labels):
+            of_stems[folder] = audio
             continue
         log.info("Guessed: %s holds separate recordings. Check each one's task.", folder)
         for file in audio:
@@ -38,9 +35,11 @@ def tracks(tree: Tree) -> Iterator[Entry]:
                 yield recordings.track(tree.root, file, labels[file])
             else:
                 log.warning("%s: has no labels beside it, so it is left out.", file)
+    for song in songs.find_songs(tree.root, of_stems):
+        yield _track(song, labels)
 
 
-def _are_recordings(names: dict[Path, str], labels: dict[Path, dict[str, Path]]) -> bool:
+def _are_recordings(names: Names, labels: _Labels) -> bool:
     """Most have labels, and the names are not those of a band's members."""
     guesses = [tuple(guess_instruments(name)) for name in names.values()]
     named = [guess for guess in guesses if guess != ("unknown",)]
@@ -48,70 +47,88 @@ def _are_recordings(names: dict[Path, str], labels: dict[Path, dict[str, Path]])
     return not is_band and 2 * len(names.keys() & labels.keys()) >= len(names)
 
 
-def _song(
-    root: Path, folder: Path, names: dict[Path, str], labels: dict[Path, dict[str, Path]]
-) -> Entry:
-    mixes = [file for file, name in names.items() if _is_mix(file, folder, name)]
-    unmusical = [file for file, name in names.items() if _NOT_MUSIC & set(words(name))]
-    for file in (*mixes[1:], *unmusical):
-        log.info("Guessed: %s is no stem, so it is left out.", file)
-    parts = {file: name for file, name in names.items() if file not in (*mixes, *unmusical)}
-    stems = [_stem(files, names, labels) for files in group_microphones(parts)]
-    guess_roles(stems)
-    takes.warn_if_unrelated(folder, stems)
-    # Artist/Title, "Artist - Title" or Artist_Title.
-    place = folder.relative_to(root).parts or (root.name,)
-    artist = place[0] if len(place) > 1 else place[0].split(" - " if " - " in place[0] else "_")[0]
+def _track(song: songs.Song, labels: _Labels) -> Entry:
+    # From here on, a left file stands for its pair.
+    rights = right_files(list(song.names))
+    names = {file: name for file, name in song.names.items() if file not in rights.values()}
+    mix, parts = _mix_and_parts(song.folder, names)
+    groups = group_microphones(parts)
+    stems = [_stem(group, rights, names, labels) for group in groups]
+    _allow_for_voices(stems, parts)
+    guess_roles(stems, [names[group[0]] for group in groups])
+    if len({stem["id"] for stem in stems}) < len(stems):
+        for stem in stems:
+            stem["id"] = f"{stem['file'][0].parent.name}_{stem['id']}"
+    takes.warn_if_unrelated(song.folder, stems)
     for stem in stems:
         guess = " + ".join(stem["instrument"]) + (f" ({stem['role']})" if "role" in stem else "")
         files = " + ".join(file.name for file in stem["file"])
-        log.info("Guessed: %s/%s: %s", folder.name, files, guess)
-    return {"id": "_".join(place), "artist": artist, "mix": next(iter(mixes), None), "stems": stems}
+        log.info("Guessed: %s/%s: %s", stem["file"][0].parent.name, files, guess)
+    track = {"id": song.id, "artist": song.artist, "stems": stems}
+    return track | ({"mix": mix, "mix_right": rights.get(mix)} if mix else {})
 
 
-def _stem(files: list[Path], names: dict[Path, str], labels: dict[Path, dict[str, Path]]) -> Entry:
-    instrument = guess_instruments(names[files[0]])
+def _mix_and_parts(folder: Path, names: Names) -> tuple[Path | None, Names]:
+    """The mix, if there is one, and the files that add up to it."""
+    openings = Openings()
+    mixes = [file for file, name in names.items() if _is_mix(file, folder, name)]
+    unmusical = [file for file, name in names.items() if _NOT_MUSIC & set(words(name))]
+    parts = {file: name for file, name in names.items() if file not in (*mixes, *unmusical)}
+    mix = mixes[0] if mixes else overlaps.unnamed_mix(parts, openings)
+    if mix and not mixes:
+        log.info("Guessed: %s is the sum of the other files, so it is the mix.", mix)
+        del parts[mix]
+    dropped = dict.fromkeys((*mixes[1:], *unmusical), "is no stem")
+    dropped |= overlaps.overlapping(parts, openings)
+    for file, reason in dropped.items():
+        log.info("Guessed: %s %s, so it is left out.", file, reason)
+    return mix, {file: name for file, name in parts.items() if file not in dropped}
+
+
+def _is_mix(file: Path, folder: Path, name: str) -> bool:
+    """A "Drum mix" is a stem, but "Ticket to Ride mix" is not one of a cymbal."""
+    if guess_instruments(name, weak=False) != ["unknown"]:
+        return False
+    is_original = words(name) in (["original"], ["full", "song"], ["original", "song"])
+    return is_original or file.stem == folder.name or bool(MIX_WORDS & set(words(name)))
+
+
+def _stem(group: list[Path], rights: dict[Path, Path], names: Names, labels: _Labels) -> Entry:
+    instrument = guess_instruments(names[group[0]])
     if instrument == ["unknown"]:
-        log.warning("%s: the name tells no instrument. Set it in the manifest.", files[0])
+        log.warning("%s: the name tells no instrument. Set it in the manifest.", group[0])
+    files = [file for left in group for file in (left, rights.get(left)) if file]
     given = (label for file in files for label in labels.get(file, {}).values())
     return {
         "id": files[0].stem,
         "file": files,
+        "stereo": len(group) == 1 and len(files) == 2,
         "instrument": instrument,
         "labels": next(given, None),
     }
 
 
-def _own_names(folder: Path, audio: list[Path]) -> dict[Path, str]:
-    """Each file's name without the title that all start with, which may name an instrument."""
-    stems = [file.stem for file in audio]
-    shared = os.path.commonprefix(stems) if len(audio) > 1 else ""  # noqa: RUF071 - of names
-    title = re.sub(r"[^\W_]*$", "", shared)
-    names = {file: file.stem.removeprefix(title) for file in audio}
-    for file in audio:
-        rest = file.stem.removeprefix(folder.name)
-        if shared.startswith(folder.name) or (rest != file.stem and _MIX_WORDS & set(words(rest))):
-            names[file] = rest
-    # If that leaves nothing to go by, the shared part was the instrument.
-    if all(guess_instruments(name) == ["unknown"] for name in names.values()):
-        return dict(zip(audio, stems, strict=True))
-    return names
-
-
-def _is_mix(file: Path, folder: Path, name: str) -> bool:
-    """A "Drum mix" is a stem, but "Ticket to Ride mix" is not one of a cymbal."""
-    unnamed = guess_instruments(name, weak=False) == ["unknown"]
-    return unnamed and (file.stem == folder.name or bool(_MIX_WORDS & set(words(name))))
-
-
-def guess_roles(stems: list[Entry]) -> None:
-    """Solo voices carry the melody. With none, which stem does is left open."""
+def _allow_for_voices(stems: list[Entry], names: Names) -> None:
+    """A model that takes out drums calls the rest "other" or "instrumental", voices and all."""
+    tasks = {INSTRUMENTS[name].task for stem in stems for name in stem["instrument"]}
+    if len(stems) == 1 or "vocal" in tasks:
+        return
     for stem in stems:
-        instruments = [INSTRUMENTS[name] for name in stem["instrument"]]
+        if stem["instrument"] == ["accompaniment"] and not left_out(names[stem["file"][0]]):
+            stem["instrument"] = ["accompaniment", "vocalists"]
+
+
+def guess_roles(stems: list[Entry], names: Sequence[str] = ()) -> None:
+    """Solo voices carry the melody. With none, which stem does is left open.
+
+    ``names`` are the stems' own, if their ids also hold a title.
+    """
+    for stem, name in zip(stems, names or [stem["id"] for stem in stems], strict=True):
+        instruments = [INSTRUMENTS[each] for each in stem["instrument"]]
         is_voice = any(each.task == "vocal" and each.kind == "monophonic" for each in instruments)
         if set(BASSES).intersection(stem["instrument"]):
             stem["role"] = "bass"
-        elif is_voice and not _SECOND_VOICE & set(words(stem["id"])):
+        elif is_voice and not _SECOND_VOICE & set(words(name)):
             stem["role"] = "melody"
     has_melody = any(stem.get("role") == "melody" for stem in stems)
     for stem in stems:

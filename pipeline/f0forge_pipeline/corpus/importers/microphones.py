@@ -1,43 +1,42 @@
 """Finds the files of a studio's export that are one source through several microphones."""
 
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import scipy
 
-from f0forge_pipeline.audio.read import read_audio
-from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.instruments.naming import guess_instruments, names_a_microphone, source_name
+from f0forge_pipeline.corpus.importers.openings import Openings
+from f0forge_pipeline.instruments.naming import (
+    guess_instruments,
+    names_a_microphone,
+    placement,
+    source_name,
+)
 from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 
-_SR = 8000
-_SECONDS = 120
 _SEGMENT = 2048
 _FEWEST_SEGMENTS = 16
 # One signal through two filters is coherent. Two takes of one part drift in phase, and are not.
 _SAME_SOURCE = 0.6
+_SOUNDING = 1e-3  # of the loudest segment's power
 
 
 def group_microphones(names: dict[Path, str]) -> list[list[Path]]:
     """Pitched files of one instrument go together if their names or their signals say so."""
-
-    @cache
-    def opening(file: Path) -> np.ndarray:
-        try:
-            return read_audio(file, sr=_SR, seconds=_SECONDS)
-        except InputError:  # the build will name it
-            return np.zeros(1, np.float32)
+    openings = Openings()
 
     def same_source(a: Path, b: Path) -> bool:
         instruments = guess_instruments(names[a])
-        kind = INSTRUMENTS[instruments[0]].kind
-        if instruments != guess_instruments(names[b]) or kind in ("unpitched", "unknown"):
+        instrument = INSTRUMENTS[instruments[0]]
+        if instruments != guess_instruments(names[b]):
             return False
-        named = names_a_microphone(names[a]) or names_a_microphone(names[b])
-        if named and source_name(names[a]) == source_name(names[b]):
+        if instrument.kind in ("unpitched", "unknown"):
+            return False
+        # An amplifier's distortion spoils coherence, so names count too.
+        named = _named_as_one(names[a], names[b], is_voice=instrument.task == "vocal")
+        if named and not _take_turns(openings[a], openings[b]):
             return True
-        return _coherence(opening(a), opening(b)) > _SAME_SOURCE
+        return _coherence(openings[a], openings[b]) > _SAME_SOURCE
 
     groups: list[list[Path]] = []
     for file in names:
@@ -46,6 +45,28 @@ def group_microphones(names: dict[Path, str]) -> list[list[Path]]:
         else:
             groups.append([file])
     return groups
+
+
+def _named_as_one(a: str, b: str, *, is_voice: bool) -> bool:
+    if source_name(a) != source_name(b):
+        return False
+    if is_voice:
+        # "Vox Mic 1" and "Vox Mic 2" may be two singers, and "Vox Bridge" is a passage.
+        return placement(a) != placement(b) and (names_a_microphone(a) or names_a_microphone(b))
+    if names_a_microphone(a) or names_a_microphone(b):
+        return True
+    return bool(placement(a) and placement(b)) and placement(a) != placement(b)
+
+
+def _take_turns(a: np.ndarray, b: np.ndarray) -> bool:
+    """Whether the one that sounds less mostly sounds while the other rests."""
+    n_segments = min(len(a), len(b)) // _SEGMENT
+    sounding = []
+    for y in (a, b):
+        power = np.square(y[: n_segments * _SEGMENT]).reshape(n_segments, _SEGMENT).sum(axis=1)
+        sounding.append(power > _SOUNDING * power.max(initial=0))
+    together = np.count_nonzero(sounding[0] & sounding[1])
+    return bool(2 * together < min(map(np.count_nonzero, sounding)))
 
 
 def _coherence(a: np.ndarray, b: np.ndarray) -> float:

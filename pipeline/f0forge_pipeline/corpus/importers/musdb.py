@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from f0forge_pipeline.corpus.importers.songs import is_tool_folder
 from f0forge_pipeline.corpus.importers.tree import Entry, Tree
 
 # In the order of their streams, which follow the mixture's.
@@ -37,8 +38,14 @@ def tracks(tree: Tree) -> Iterator[Entry]:
             yield _track(mix.with_name(mix.stem.removesuffix(".stem")), mix, places)
         elif mix.stem == "mixture":
             places = {name: {"file": tree.audio_at(mix.with_name(name))} for name in _STEMS}
-            if all(place["file"] for place in places.values()):
+            if all(place["file"] for place in places.values()) and not _is_separated(tree, mix):
                 yield _track(mix.parent, mix, places)
+
+
+def _is_separated(tree: Tree, mix: Path) -> bool:
+    """A separator's stems have MUSDB's names, but lie in its model's folder, or are more."""
+    more = (tree.audio_at(mix.with_name(name)) for name in ("guitar", "piano", "no_vocals"))
+    return is_tool_folder(mix.parent.parent.name) or any(more)
 
 
 def _track(song: Path, mix: Path, places: dict) -> Entry:
