@@ -53,7 +53,7 @@ stages:
       - build/work/weights: *kept
 
   annotate:
-    desc: Labels the stems that keep their own audio, from the corpus's labels, or else by pYIN
+    desc: Labels the monophonic stems by a model and pYIN, and checks the corpus's own labels
     cmd: f0forge stage annotate
     deps:
       - build/catalog.json
@@ -63,7 +63,7 @@ stages:
       - build/work/annotate: *kept
 
   transcribe:
-    desc: Transcribes keyboards and guitars to MIDI, for resynthesis
+    desc: Labels the polyphonic stems by a model and madmom, and writes keys and guitars as MIDI
     cmd: f0forge stage transcribe
     deps:
       - build/catalog.json
@@ -85,15 +85,16 @@ stages:
       - build/work/synthesize: *kept
 
   audit:
-    desc: Scores each stem's labels against its audio, and looks for bleed
+    desc: Scores each stem's labels against its audio, and looks for bleed, residue and wrong names
     cmd: f0forge stage audit
     deps:
       - build/catalog.json
       - build/work/fonts
       - build/work/weights
       - build/work/annotate
+      - build/work/transcribe
       - build/work/synthesize
-    params: [audit]
+    params: [recipe, annotate, audit]
     outs:
       - build/work/audit: *kept
 

@@ -34,13 +34,16 @@ weights:
 
 annotate:
   backend: fast # or librosa, the slow reference
-  tracker: # by-instrument (best) or fixed (paper)
+  tracker: # combined (best: the model and pYIN), by-instrument (pYIN alone) or fixed (paper)
+  model: shipped # or a run's folder: the model that helps to label
   activity_threshold: 0.5 # for the fixed tracker
 
 transcribe:
   piano: # onsets (best) or adsr (paper)
   guitar: # mixed (best) or strums (paper)
   follow_tuning: # true (best) or false (paper)
+  labels: # of real chords, in original mixes: combined (best: the model and madmom) or none (paper)
+  model: shipped
   voicings: chord_voicings/guitar.yaml
 
 synthesize:
@@ -49,7 +52,7 @@ synthesize:
   resynthesise: [] # monophonic instruments to rebuild along their labels, as [electric bass]
 
 audit:
-  doubtful: # missing (best) or keep (paper)
+  doubtful: # passages (best) become unknown, whole stems go missing, or keep (paper)
   limits: # a stem that scores above one of these is doubtful
     absent: 0.15
     unlabelled: 0.15

@@ -18,8 +18,9 @@ from f0forge_pipeline.labels.types import Note, Pitches
 from f0forge_pipeline.synthesis.bank import bundled_font
 from f0forge_pipeline.synthesis.fluid import Preset, render
 
-HELD_OUT_SINGERS = ("khair", "titon")
-TUNING_SONGS = tuple(f"MusicDelta_{name}" for name in ("80sRock", "Beatles", "Reggae", "Zeppelin"))
+TUNING_SONGS = tuple(
+    f"MusicDelta_{name}" for name in ("80sRock", "Beatles", "Reggae", "Rockabilly", "Zeppelin")
+)
 
 
 class Take(NamedTuple):
@@ -47,9 +48,10 @@ def bach10(data: Path) -> list[Take]:
     return [take(track, stem) for track in tracks(data, "bach10") for stem in track.stems]
 
 
-def mir1k(data: Path, *, tuning: bool, step: int) -> list[Take]:
-    clips = [t for t in tracks(data, "mir1k") if (t.artist not in HELD_OUT_SINGERS) == tuning]
-    return [take(track, track.stems[1]) for track in clips[::step]]
+def mir1k(data: Path, *, tuning: bool) -> list[Take]:
+    """Every third clip of one singer. The shipped model trained on neither of the two."""
+    clips = [t for t in tracks(data, "mir1k") if t.artist == ("titon" if tuning else "khair")]
+    return [take(track, track.stems[1]) for track in clips[::3]]
 
 
 def medleydb(data: Path, part: str, *, tuning: bool | None = None) -> list[Take]:

@@ -14,22 +14,20 @@ import numpy as np
 import parselmouth
 import scipy.signal
 
-import faults
 import material
+import mixes
+import stems
 from f0forge_pipeline.config.params import BuildParams, load_params
 from f0forge_pipeline.corpus.stems import read_stem
-from f0forge_pipeline.dsp.activity import activity, envelope
 from f0forge_pipeline.dsp.mix_weights import fit_mix
 from f0forge_pipeline.dsp.resynthesis import resynthesise
-from f0forge_pipeline.grid import AUDIO_SR, fit_length, frame_count, frame_times, hz_to_midi
-from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
+from f0forge_pipeline.grid import AUDIO_SR, fit_length, frame_times
 from f0forge_pipeline.labels.scores import line_scores, multi_pitch_scores
 from f0forge_pipeline.labels.types import Note, Pitches
 from f0forge_pipeline.synthesis.bank import read_bank
 from f0forge_pipeline.synthesis.fluid import Preset, render
 from f0forge_pipeline.synthesis.presets import Profile, survey_font
 from f0forge_pipeline.synthesis.replacement import match_preset, play
-from f0forge_pipeline.transcription.monophonic import track_as_paper, track_line
 from f0forge_pipeline.transcription.polyphonic import transcribe
 from material import Take
 
@@ -79,53 +77,8 @@ def weights(data: Path, tuning: bool) -> None:
             )
 
 
-def line_of(y: np.ndarray, instrument, params: BuildParams) -> np.ndarray:
-    if params.annotate.tracker == "fixed":
-        active = activity([envelope(y)], frame_count(len(y)))[0]
-        return track_as_paper(y, active, params.annotate).line()
-    return track_line(y, instrument, params.annotate).line()
-
-
-def octave_jumps(hz: np.ndarray) -> int:
-    """Leaps of an octave or more, into or out of a note of under 0.1 s: too quick to be played."""
-    frames = np.flatnonzero(hz)
-    steps = np.abs(np.diff(hz_to_midi(hz[frames])))
-    edges = [-1, *np.flatnonzero((steps > 1.5) | (np.diff(frames) > 8)), len(steps)]
-    is_brief = np.diff(edges) < 9
-    leaps = (steps[edges[1:-1]] > 11) & (np.diff(frames)[edges[1:-1]] <= 8)
-    return int(np.sum(leaps & (is_brief[:-1] | is_brief[1:])))
-
-
-def voices(data: Path, tuning: bool) -> dict[str, list[Take]]:
-    sets = {
-        "MedleyDB voices": material.medleydb(data, "vocal", tuning=tuning),
-        "MIR-1K voices": material.mir1k(data, tuning=tuning, step=24 if tuning else 2),
-    }
-    return sets if tuning else {"Bach10 stems": material.bach10(data), **sets}
-
-
-def monophonic(data: Path, tuning: bool) -> None:
-    def scores(takes: list[Take], measure: str) -> Callable:
-        return lambda p: (
-            line_scores(t.reference, line_of(t.y, t.instrument, p))[measure] for t in takes
-        )
-
-    for name, takes in voices(data, tuning).items():
-        compare(f"Overall accuracy: {name}", scores(takes, "overall_accuracy"))
-    if not tuning:
-        unseen = material.bach10(data)[4:]
-        compare(
-            "Overall accuracy: Bach10, less the first chorale", scores(unseen, "overall_accuracy")
-        )
-    bass = INSTRUMENTS["electric bass"]
-    lines = [Take("", bass, *line) for line in material.bass_lines(seed=1 if tuning else 2)]
-    compare("Raw pitch accuracy: rendered bass from B0", scores(lines, "raw_pitch_accuracy"))
-    real = material.medleydb(data, "bass")
-    compare(
-        "Octave jumps: real basses, in all",
-        lambda p: (octave_jumps(line_of(t.y, bass, p)) for t in real),
-        sum,
-    )
+def line_of(take: Take, params: BuildParams) -> np.ndarray:
+    return stems.label_of(take, params).best.line()
 
 
 def praat_accuracy(y: np.ndarray, hz: np.ndarray) -> float:
@@ -148,14 +101,16 @@ def spectral_distance(a: np.ndarray, b: np.ndarray, voiced: np.ndarray) -> float
 
 
 def resynthesis(data: Path, tuning: bool) -> None:
-    sets = {name: takes[:: len(takes) // 4] for name, takes in voices(data, tuning).items()}
+    real = list(stems.line_sets(data, tuning).items())[:3]
+    sets = {name: takes[:: len(takes) // 4] for name, takes in real}
     for name, takes in (
         sets | {"MedleyDB basses": material.medleydb(data, "bass", tuning=tuning)}
     ).items():
         rows = []
         for take in takes:
             y = take.y[: 8 * AUDIO_SR]
-            if not (hz := line_of(y, take.instrument, RECIPES["best"])).any():
+            hz = line_of(take._replace(y=y), RECIPES["best"])
+            if not hz.any():
                 continue
             wrong = hz * np.array([0.5, 1.2, 2], np.float32)[np.arange(len(hz)) // 230 % 3]
             made = resynthesise(y, hz)
@@ -203,18 +158,6 @@ def guitar(data: Path, tuning: bool) -> None:
     )
 
 
-def piano(data: Path, tuning: bool) -> None:
-    def f1(take: Take, params: BuildParams) -> float:
-        found = Pitches.from_notes(notes_of(take, params).notes, len(take.reference))
-        return multi_pitch_scores(take.reference, found)["f1"]
-
-    takes = material.pianos(data, tuning=tuning, step=7 if tuning else 1)
-    compare(
-        f"Frame F1: {'software pianos' if tuning else 'Disklavier'}",
-        lambda p: (f1(t, p) for t in takes),
-    )
-
-
 def fonts(_: Path, tuning: bool) -> None:
     rng = np.random.default_rng(int(tuning))
     keys = rng.integers(43, 80, 16).tolist()
@@ -237,28 +180,9 @@ def fonts(_: Path, tuning: bool) -> None:
     compare("Presets found again from other music, %", found_again)
 
 
-def audit(data: Path, tuning: bool) -> None:
-    sets = {name: takes[:: len(takes) // 12 or 1] for name, takes in voices(data, tuning).items()}
-    takes = [take for group in sets.values() for take in group]
-    rng, findings = np.random.default_rng(0), defaultdict(list)
-    for take in [*takes, *material.medleydb(data, "bass", tuning=tuning)]:
-        y, other = take.y[: 20 * AUDIO_SR], read_stem(take.partner)[: 20 * AUDIO_SR]
-        given = take.reference and Pitches(take.reference.hz[: frame_count(len(y))])
-        take = take._replace(y=y, reference=given)
-        for case in faults.cases(take, other, rng):
-            findings[case.fault].append(faults.audit(case, take, other).doubts)
-    findings["any fault"] = [
-        d for fault, group in findings.items() if fault != "clean" for d in group
-    ]
-    for fault, group in findings.items():
-        named = sum(fault in doubts for doubts in group)
-        flagged = sum(map(bool, group))
-        counts = f"{flagged} of {len(group)} ({flagged / len(group):.1%})"
-        print(f"Audit: {fault:<12} flagged {counts}; by that name {named}", flush=True)
-
-
 def main() -> None:
-    parts = {f.__name__: f for f in (weights, monophonic, resynthesis, guitar, piano, fonts, audit)}
+    of_labels = (stems.lines, stems.chords, stems.passages, mixes.mixes)
+    parts = {f.__name__: f for f in (*of_labels, weights, resynthesis, guitar, fonts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "data", type=Path, help="holds medleydb, mir1k, bach10, maps, guitarset and daw_exports"

@@ -1,6 +1,6 @@
 """What an audit finds, and when that is enough to doubt a label."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy
@@ -13,6 +13,14 @@ from f0forge_pipeline.labels.types import runs
 _PASSAGE_FRAMES = 21
 
 
+Verdict = Literal["residue", "pitched", "chords"]
+VERDICTS: dict[Verdict, str] = {
+    "residue": "it holds only the residue of other stems",
+    "pitched": "it is taken for unpitched, but holds steady pitches",
+    "chords": "it is taken for a single line, but holds chords",
+}
+
+
 class Passage(NamedTuple):
     start: float
     end: float
@@ -22,7 +30,8 @@ class Passage(NamedTuple):
 class Finding(Record):
     """One stem's scores, each 0 at best. A check that does not apply to it has no score.
 
-    ``worst`` is the largest score as a multiple of its limit, so over 1 is doubtful.
+    ``worst`` is the largest score as a multiple of its limit, so over 1 is doubtful. A stem that
+    is not what its name says has a ``verdict``, and gives no labels.
     """
 
     scores: dict[str, float]
@@ -31,6 +40,7 @@ class Finding(Record):
     passages: tuple[Passage, ...] = ()
     bleed_from: str | None = None
     against_reference: dict[str, float] | None = None
+    verdict: Verdict | None = None
 
 
 def judge(

@@ -27,9 +27,9 @@ def audit_stem(
 ) -> Finding:
     """``leaks`` has the share of the stem's power that comes from each other stem."""
     source = max(leaks, key=lambda name: leaks[name], default=None)
-    level = to_db(frame_power(y, seconds=0.05, hop=HOP))
-    level -= np.inf if is_silent(y) else np.percentile(level[level > level.max() - 30], 90)
-    if is_low := instrument.kind == "monophonic" and instrument.notes[0] < _LOW_KEY:
+    level = relative_level(y)
+    is_low = instrument.kind == "monophonic" and instrument.notes[0] < _LOW_KEY
+    if is_low:
         # An upright's thump is no pitch, and would hide the one that there is.
         y = reshape_spectrum(y, sr=SR, size=2048, band=(80, 3000), exponent=1)
     scores, marks = score_labels(y, pitches, level)
@@ -38,6 +38,12 @@ def audit_stem(
     if source:
         scores["bleed"] = leaks[source]
     return judge(scores, marks, limits, source)
+
+
+def relative_level(y: np.ndarray) -> np.ndarray:
+    """Each frame's level in dB, beside the stem's loud passages."""
+    level = to_db(frame_power(y, seconds=0.05, hop=HOP))
+    return level - (np.inf if is_silent(y) else np.percentile(level[level > level.max() - 30], 90))
 
 
 def leaks_into(

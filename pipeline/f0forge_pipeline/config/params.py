@@ -71,7 +71,7 @@ class WeightParams(Record):
 
 class AnnotateParams(Record):
     backend: Literal["fast", "librosa"] = "fast"
-    tracker: Literal["by-instrument", "fixed"] = "by-instrument"
+    tracker: Literal["combined", "by-instrument", "fixed"] = "combined"
     activity_threshold: float = Field(0.5, ge=0, le=1)
     model: Path = SHIPPED_MODEL
 
@@ -80,6 +80,7 @@ class TranscribeParams(Record):
     piano: Literal["onsets", "adsr"] = "onsets"
     guitar: Literal["mixed", "strums"] = "mixed"
     follow_tuning: bool = True
+    labels: Literal["combined", "none"] = "combined"
     voicings: Path = TEMPLATE / "chord_voicings" / "guitar.yaml"
     model: Path = SHIPPED_MODEL
 
@@ -108,7 +109,7 @@ class AuditLimits(Record):
 
 
 class AuditParams(Record):
-    doubtful: Literal["missing", "keep"] = "missing"
+    doubtful: Literal["passages", "missing", "keep"] = "passages"
     limits: AuditLimits = AuditLimits()
 
 
@@ -205,7 +206,12 @@ RECIPES: dict[str, dict[str, Any]] = {
     "paper": {
         "weights": {"method": "absolute"},
         "annotate": {"tracker": "fixed"},
-        "transcribe": {"piano": "adsr", "guitar": "strums", "follow_tuning": False},
+        "transcribe": {
+            "piano": "adsr",
+            "guitar": "strums",
+            "follow_tuning": False,
+            "labels": "none",
+        },
         "synthesize": {"match": "probe"},
         "audit": {"doubtful": "keep"},
     },

@@ -3,8 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from f0forge_pipeline.corpus.manifest import Stem
+from f0forge_pipeline.labels.jams_files import origin_of
 from f0forge_pipeline.labels.types import Known, Label, Missing
-from f0forge_pipeline.names import Mix, Task
+from f0forge_pipeline.names import SINGLE_LINE_TASKS, Mix, Task
+
+ONE_OF_SEVERAL = "the line is one of a part's several pitches"
 
 _FAMILIES_ADDED: dict[Mix, tuple[str, ...]] = {
     "rmx": (),
@@ -30,6 +33,10 @@ def _counting(stems: Sequence[Stem], task: Task) -> list[Stem]:
     return [s for s in pitched if any(task in (i.task, *i.may_hold) for i in s.instruments)]
 
 
+def _is_transcribed(label: Known) -> bool:
+    return any(origin_of(source) == "model-labelled" for source in label.sources)
+
+
 def task_label(
     task: Task, stems: Sequence[Stem], labels: Mapping[str, Label], n_frames: int
 ) -> Label:
@@ -47,5 +54,7 @@ def task_label(
             return Missing(f"{stem.id}: its role is unknown")
         if task in ("vocal", "piano", "guitar") and stem.family == "mixed":
             return Missing(f"{stem.id}: its instrument is unknown, or one of several")
+        if task in SINGLE_LINE_TASKS and stem.kind != "monophonic" and _is_transcribed(label):
+            label = label.as_unknown(ONE_OF_SEVERAL)
         parts.append(label)
     return Known.union(parts, n_frames)

@@ -63,10 +63,25 @@ def with_roles(track: Track) -> tuple[Stem, ...]:
     return tuple(stems)
 
 
-def stems_to_label(track: Track) -> list[Stem]:
-    """Those with labels of their own, and the monophonic ones. Bleed spoils them all."""
-    stems = () if track.bleed else track.stems
+def stems_to_label(track: Track, *, despite_bleed: bool = False) -> list[Stem]:
+    """Those with labels of their own, and the monophonic ones."""
+    stems = () if track.bleed and not despite_bleed else track.stems
     return [s for s in stems if s.kind == "monophonic" or (s.labels and s.kind != "unpitched")]
+
+
+def stems_to_transcribe(track: Track) -> list[Stem]:
+    """The polyphonic ones without labels. A whole band in one stem is too much to transcribe, but
+    what a separator leaves beside the voice and the bass is not.
+    """
+    singles = [stem for stem in track.stems if stem.family != "mixed"]
+    has_voice = any(stem.instruments[0].task == "vocal" for stem in singles)
+    is_split = has_voice and any(stem.role == "bass" for stem in singles)
+    return [
+        stem
+        for stem in track.stems
+        if stem.kind == "polyphonic" and not stem.labels
+        if stem in singles or (is_split and stem.instrument == ("accompaniment",))
+    ]
 
 
 def stems_to_replace(track: Track) -> list[Stem]:

@@ -74,7 +74,7 @@ class ShardWriter:
         planes = np.zeros((n_harmonics + len(TASKS), n_bins, n_frames), np.uint8)
         planes[:n_harmonics] = features
         for task, label in known.items():
-            hz = grid.fit_length((label.whole or label.pitches).hz, n_frames)
+            hz = grid.fit_length(label.best.hz, n_frames)
             planes[n_harmonics + TASKS.index(task)] = salience_target(hz)
         write_planes(self._group, mix, planes)
         del planes

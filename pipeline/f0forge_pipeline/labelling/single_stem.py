@@ -31,7 +31,7 @@ def annotate_file(stem: Path, name: str, out: Path, params: BuildParams) -> None
         log.warning("This is a transcription: far less exact than a monophonic stem's labels.")
         _, label = transcribe_stem(alone, y, params.transcribe, np.random.default_rng(params.seed))
     if out.suffix.lower() == ".csv":
-        pitches = label.whole or label.pitches
+        pitches = label.best
         write_csv(out, pitches.line() if instrument.kind == "monophonic" else pitches.hz)
     else:
         write_jams(

@@ -90,7 +90,7 @@ def _rounded(record: dict[str, Any]) -> dict[str, Any]:
 
 def _data(label: Known) -> Iterator[str]:
     """The four columns of a dense annotation. Only voiced frames are listed."""
-    pitches = label.whole or label.pitches
+    pitches = label.best
     contours = sorted(pitches.contours(), key=lambda contour: contour[0])
     times = [f"{time:.6f}" for time in frame_times(len(pitches)).tolist()]
 

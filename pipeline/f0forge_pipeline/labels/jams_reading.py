@@ -70,7 +70,7 @@ def read_jams_label(path: Path, task: Task | None) -> Reading:
 def read_jams(path: Path, task: Task | None) -> Frames | list[Note]:
     """A file's pitch contours, or else its notes. A label that is partly unknown is refused."""
     reading = read_jams_label(path, task)
-    if reading.unknown:
+    if reading.unknown and not reading.confirmed:
         raise InputError(f"{path}: its labels are partly unknown, and whole ones are needed here.")
     return reading.labels
 
@@ -94,7 +94,20 @@ def _reading(annotations: list[dict], *, is_ours: bool) -> Reading:
             notes += _sandbox_notes(annotation)
             unknown += unknown_regions(annotation)
     frames = _frames(contours, FRAME_SECONDS if is_ours else None) if contours else None
-    return Reading(frames, notes, unknown)
+    reading = Reading(frames, notes, unknown)
+    return _with_provenance(reading, annotations[0]) if is_ours and frames else reading
+
+
+def _with_provenance(reading: Reading, annotation: dict) -> Reading:
+    """f0forge writes one annotation for a task. It gives a guess a confidence of 0."""
+    sandbox = annotation["sandbox"]
+    sources = [each | {"method": str(each["method"])} for each in sandbox.get("sources", ())]
+    reading = reading._replace(sources=sources)
+    if not reading.frames or not reading.unknown or sandbox["task"].endswith(PARTIAL):
+        return reading
+    times, hz, hop = reading.frames
+    is_confirmed = np.array([each != 0 for (each,) in observations(annotation, "confidence")], bool)
+    return reading._replace(confirmed=Frames(times, hz * is_confirmed[:, None], hop))
 
 
 def unknown_regions(annotation: dict) -> list[Unknown]:

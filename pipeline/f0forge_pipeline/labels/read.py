@@ -28,7 +28,7 @@ def parse_labels(source: LabelFile, *, task: Task | None = None) -> Frames | lis
     ``task`` picks among a JAMS file's annotations. A label that is partly unknown is refused.
     """
     reading = read_file(source, task)
-    if reading.unknown:
+    if reading.unknown and not reading.confirmed:
         raise _partly_unknown(source.file)
     return reading.labels
 
@@ -65,11 +65,11 @@ def read_labels(
     instrument: Instrument | None = None,
     audible: np.ndarray | None = None,
 ) -> Pitches:
-    """The pitches of ``read_known`` alone. They cannot show unknown regions, so any is refused."""
+    """The pitches of ``read_known`` alone. Unknown regions are refused, unless they are guessed."""
     label = read_known(source, n_frames, task=task, instrument=instrument, audible=audible)
-    if label.is_partial:
+    if label.whole is None:
         raise _partly_unknown(source if isinstance(source, Path) else source.file)
-    return label.pitches
+    return label.whole
 
 
 def place_labels(source: LabelFile, labels: Frames | list[Note], n_frames: int) -> Pitches:
@@ -81,13 +81,23 @@ def place_labels(source: LabelFile, labels: Frames | list[Note], n_frames: int) 
 def place_reading(source: LabelFile, reading: Reading, n_frames: int) -> Known:
     """The pitches are those of the frames, or else those of the notes with their bends."""
     notes = _checked_notes(source, reading.notes, n_frames)
-    label = Known.from_notes(notes, n_frames, [source.origin])
+    # Labels that f0forge made stay known as such, however often they are saved and read.
+    sources = [_without_stem(each) | {"file": source.file.name} for each in reading.sources]
+    label = Known.from_notes(notes, n_frames, sources or [source.origin])
     if reading.frames:
         label = replace(label, pitches=_place_frames(source, reading.frames, n_frames))
     elif reading.bends:
         parts = [_place_bend(source, bend, n_frames) for bend in reading.bends]
         label = replace(label, pitches=Pitches.union(parts, n_frames))
-    return replace(label, unknown=_checked_regions(source, reading.unknown, n_frames))
+    label = replace(label, unknown=_checked_regions(source, reading.unknown, n_frames))
+    if reading.confirmed and label.is_partial:
+        confirmed = _place_frames(source, reading.confirmed, n_frames)
+        label = replace(label, pitches=confirmed, guess=label.pitches)
+    return label
+
+
+def _without_stem(record: dict) -> dict:
+    return {key: value for key, value in record.items() if key not in ("stem", "chords")}
 
 
 def _partly_unknown(path: Path) -> InputError:

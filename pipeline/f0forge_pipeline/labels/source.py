@@ -103,7 +103,8 @@ class Bend(NamedTuple):
 class Reading(NamedTuple):
     """All that a label file holds. If there are ``bends``, each note is in one of them.
 
-    ``assumes_hz`` is true where nothing said that the file's numbers are Hz.
+    ``assumes_hz`` is true where nothing said that the file's numbers are Hz. In f0forge's own
+    files, ``frames`` may hold guesses: ``confirmed`` then has the others.
     """
 
     frames: Frames | None = None
@@ -111,6 +112,8 @@ class Reading(NamedTuple):
     unknown: Sequence[Unknown] = ()
     bends: Sequence[Bend] = ()
     assumes_hz: bool = False
+    confirmed: Frames | None = None
+    sources: Sequence[dict] = ()
 
     @property
     def labels(self) -> Frames | list[Note]:

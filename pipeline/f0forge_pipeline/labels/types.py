@@ -15,6 +15,8 @@ State = Literal["present", "null", "missing"]
 
 HIGHEST_HZ = 20000.0
 
+_SEMITONE = 2 ** (1 / 12)
+
 
 class Note(NamedTuple):
     start: float
@@ -63,18 +65,26 @@ class Pitches:
 
     @classmethod
     def from_notes(cls, notes: Iterable[Note], n_frames: int) -> Self:
-        voices: list[np.ndarray] = []
-        ends: list[int] = []
+        contours = []
         for note in sorted(notes):
             start, end = np.clip(seconds_to_frames([note.start, note.end]), 0, n_frames).tolist()
-            if end <= start:
-                continue
-            # A frame's gap keeps two notes from reading as one contour.
+            if start < end:
+                contours.append((start, np.broadcast_to(midi_to_hz(note.midi), end - start)))
+        return cls.from_contours(contours, n_frames)
+
+    @classmethod
+    def from_contours(cls, contours: Iterable[tuple[int, np.ndarray]], n_frames: int) -> Self:
+        """From first frames and Hz values, in as few voices as keep each contour in one."""
+        voices: list[np.ndarray] = []
+        ends: list[int] = []
+        for start, hz in sorted(contours, key=lambda contour: contour[0]):
+            # A frame's gap keeps two contours from reading as one.
             free = next((voice for voice, busy in enumerate(ends) if busy < start), len(ends))
             if free == len(ends):
                 voices.append(np.zeros(n_frames, np.float32))
                 ends.append(0)
-            voices[free][start:end], ends[free] = midi_to_hz(note.midi), end
+            ends[free] = start + len(hz)
+            voices[free][start : ends[free]] = hz
         return cls(np.stack(voices, axis=1) if voices else np.zeros((n_frames, 0)))
 
     @classmethod
@@ -125,6 +135,14 @@ class Pitches:
                 yield start, voice[start:end]
 
 
+def passages(frames: np.ndarray, reason: str) -> list[Unknown]:
+    """An unknown passage for each stretch of true frames."""
+    return [
+        Unknown(start * FRAME_SECONDS, end * FRAME_SECONDS, reason=reason)
+        for start, end in runs(frames)
+    ]
+
+
 def runs(mask: np.ndarray) -> list[tuple[int, int]]:
     """The start and end of each stretch of true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
@@ -171,6 +189,19 @@ class Known:
         return bool(self.unknown)
 
     @property
+    def best(self) -> Pitches:
+        """The guess if there is one, and else the pitches that are known."""
+        return self.guess or self.pitches
+
+    @property
+    def may_sound(self) -> np.ndarray:
+        """For each frame, whether it has a pitch or is not known to have none."""
+        frames = self.pitches.voiced
+        for region in self.unknown:
+            frames[region.frames] = True
+        return frames
+
+    @property
     def whole(self) -> Pitches | None:
         """Pitches for every frame, for a reader that knows nothing of unknown regions."""
         return self.guess if self.is_partial else self.pitches
@@ -189,6 +220,10 @@ class Known:
         notes = tuple(filter(is_heard, self.notes))
         guess = self.guess.only(frames) if self.guess else None
         return replace(self, pitches=self.pitches.only(frames), notes=notes, guess=guess)
+
+    def without_doubts(self) -> Self:
+        """The guess, if there is one, taken as the label."""
+        return replace(self, pitches=self.guess, unknown=(), guess=None) if self.guess else self
 
     def with_doubts(self, regions: Sequence[Unknown]) -> Self:
         """As ``with_unknown``, but what the label said there stays as its guess."""
@@ -209,6 +244,16 @@ class Known:
         notes = tuple(note for note, gone in zip(self.notes, is_doubted, strict=True) if not gone)
         unknown = tuple(sorted([*self.unknown, *regions]))
         return replace(self, pitches=Pitches(hz), unknown=unknown, notes=notes, guess=None)
+
+    def as_unknown(self, reason: str) -> Self:
+        """For a task that the pitches may or may not belong to: only its rests stay known."""
+        regions = list(self.unknown)
+        for start, hz in self.pitches.contours():
+            times = (start * FRAME_SECONDS, (start + len(hz)) * FRAME_SECONDS)
+            low, high = float(hz.min()) / _SEMITONE, float(hz.max()) * _SEMITONE
+            regions.append(Unknown(*times, low, high, reason))
+        sources = self.sources if regions else ()
+        return type(self)(Pitches.union([], len(self.pitches)), sources, tuple(sorted(regions)))
 
     def excerpt(self, first: int, n_frames: int, speed: float = 1) -> Self:
         """The label of the audio from frame ``first`` on, resampled to play at ``speed``."""

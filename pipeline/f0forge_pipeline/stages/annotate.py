@@ -1,7 +1,8 @@
-"""Labels the stems that keep their own audio: from the corpus's labels, or else by pYIN."""
+"""Labels the monophonic stems by a model and pYIN, and checks the corpus's own labels."""
 
 from pathlib import Path
 
+from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import read_stem, sound_of, stems_to_label
 from f0forge_pipeline.dsp.activity import activity, envelope
 from f0forge_pipeline.grid import frame_count
@@ -17,8 +18,13 @@ def read_annotations(job: Job) -> dict[str, Label]:
     return load_labels(job.result(STAGE.name) / _FILE)
 
 
+def _stems(job: Job) -> list[Stem]:
+    """pYIN alone cannot tell a stem's own line from bleed."""
+    return stems_to_label(job.track, despite_bleed=job.params.annotate.tracker == "combined")
+
+
 def _run(job: Job, out: Path) -> None:
-    stems, labels = stems_to_label(job.track), {}
+    stems, labels = _stems(job), {}
     params = job.params.annotate
     # The paper's activity is relative to the whole song, so it takes every stem's envelope.
     is_gated = params.tracker == "fixed" and any(not stem.labels for stem in stems)
@@ -32,7 +38,7 @@ def _run(job: Job, out: Path) -> None:
 
 
 def _inputs(job: Job) -> object:
-    labelled = [[stem.id, stem.instrument, stem.labels] for stem in stems_to_label(job.track)]
+    labelled = [[stem.id, stem.instrument, stem.labels, stem.trusted] for stem in _stems(job)]
     return [list(map(sound_of, job.track.stems)), labelled, job.params.annotate]
 
 

@@ -1,58 +1,109 @@
-"""Scores each stem's labels against its audio, and looks for bleed."""
+"""Scores each stem's labels against its audio, and looks for bleed, residue and wrong names."""
 
 import logging
+from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
+
 from f0forge_pipeline.audit.bleed import sketch
-from f0forge_pipeline.audit.findings import Finding
+from f0forge_pipeline.audit.findings import VERDICTS, Finding, Verdict
+from f0forge_pipeline.audit.leaks import Heard, is_residue, louder_elsewhere, without_leaks
 from f0forge_pipeline.audit.stem import audit_stem, leaks_into
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import read_stem, sound_of
+from f0forge_pipeline.dsp.harmonics import harmonic_amplitudes
 from f0forge_pipeline.files import read_json, write_json
 from f0forge_pipeline.grid import AUDIO_SR, SR
+from f0forge_pipeline.labelling.names import wrong_name
+from f0forge_pipeline.labelling.salience import labeller
 from f0forge_pipeline.labels.read import read_known
 from f0forge_pipeline.labels.scores import label_scores
-from f0forge_pipeline.labels.types import Known, Pitches
+from f0forge_pipeline.labels.store import load_labels, save_labels
+from f0forge_pipeline.labels.types import Known, Label, Pitches
 from f0forge_pipeline.runner.stage import Job, Stage
 from f0forge_pipeline.stages.annotate import read_annotations
 from f0forge_pipeline.stages.synthesize import read_replacement, read_replacement_labels
+from f0forge_pipeline.stages.transcribe import read_transcribed_labels
 from f0forge_pipeline.stages.weights import read_weights
 
 log = logging.getLogger(__name__)
 
 _FILE = "findings.json"
+_LABELS = "labels.npz"
+_NO_FINDING = Finding(scores={}, worst=0, doubts=())
+_VERDICT_WORST = 99.0  # puts the track first in the report
 
 
 def read_findings(job: Job) -> dict[str, Finding]:
-    """By stem. A transcribed stem's finding is about its replacement."""
+    """By stem. The scores of a stem that is replaced are those of its replacement."""
     found = read_json(job.result(STAGE.name) / _FILE)
     return {stem: Finding.model_validate(finding) for stem, finding in found.items()}
 
 
+def read_audited_labels(job: Job) -> dict[str, Label]:
+    """By stem, the label of its own audio, less what leaks into it from other stems."""
+    file = job.result(STAGE.name) / _LABELS
+    return load_labels(file) if file.exists() else read_annotations(job)
+
+
 def _run(job: Job, out: Path) -> None:
-    track, limits, findings = job.track, job.params.audit.limits, {}
-    own, replaced = read_annotations(job), read_replacement_labels(job)
-    stems = [] if track.bleed else list(track.stems)
-    n_samples = read_weights(job).n_samples * SR // AUDIO_SR
-    sketches = {
-        stem.id: sketch(read_stem(stem, sr=SR), n_samples) for stem in stems if len(stems) > 1
-    }
-    # Drums that leak into a pitched stem add no pitch to it.
-    pitched = [stem.id for stem in stems if stem.kind != "unpitched"]
+    own, weights = read_annotations(job), read_weights(job)
+    labels = _known(own | read_transcribed_labels(job))
+    listens = job.params.audit.doubtful == "passages"
+    stems = job.track.stems if labels or not job.track.bleed else ()
+    sketches, heard, verdicts = {}, {}, dict[str, Verdict]()
     for stem in stems:
-        if isinstance(label := own.get(stem.id), Known):
-            y, leaks = read_stem(stem, sr=SR), leaks_into(stem.id, sketches, pitched)
-        elif isinstance(label := replaced.get(stem.id), Known):
-            y, leaks = read_replacement(job, stem, sr=SR), {}
+        y, label = read_stem(stem, sr=SR), labels.get(stem.id)
+        sketches[stem.id] = sketch(y, weights.n_samples * SR // AUDIO_SR)
+        if listens and label:
+            hz = label.best.hz
+            heard[stem.id] = Heard(hz, weights.gains[stem.id] * harmonic_amplitudes(y, hz))
+        if listens and (
+            verdict := wrong_name(stem, y, labels, labeller(job.params.annotate.model))
+        ):
+            verdicts[stem.id] = verdict
+    for stem in stems:
+        if stem.id in heard and not stem.labels and not stem.trusted:
+            is_louder = louder_elsewhere(stem.id, heard)
+            if is_residue(heard[stem.id], is_louder, weights.levels_db.get(stem.id, 0)):
+                verdicts[stem.id] = "residue"
+            labels[stem.id] = without_leaks(labels[stem.id], heard[stem.id], is_louder)
+
+    findings = _score_stems(job, {name: labels[name] for name in own}, sketches)
+    for name, verdict in verdicts.items():
+        log.warning("%s gives no labels: %s.", name, VERDICTS[verdict])
+        update = {"verdict": verdict, "worst": _VERDICT_WORST}
+        findings[name] = findings.get(name, _NO_FINDING).model_copy(update=update)
+    for name, finding in findings.items():
+        if finding.doubts and not finding.verdict:
+            log.warning("the labels of %s are doubtful (%s).", name, ", ".join(finding.doubts))
+    write_json(out / _FILE, {stem: finding.model_dump() for stem, finding in findings.items()})
+    save_labels(out / _LABELS, labels)
+
+
+def _known(labels: Mapping[str, Label]) -> dict[str, Known]:
+    return {name: label for name, label in labels.items() if isinstance(label, Known)}
+
+
+def _score_stems(
+    job: Job, own: Mapping[str, Known], sketches: Mapping[str, np.ndarray]
+) -> dict[str, Finding]:
+    findings, replaced = {}, _known(read_replacement_labels(job))
+    # Drums that leak into a pitched stem add no pitch to it.
+    pitched = [stem.id for stem in job.track.stems if stem.kind != "unpitched"]
+    for stem in job.track.stems:
+        if stem.id in own:
+            y, pitches = read_stem(stem, sr=SR), own[stem.id].best
+            leaks = leaks_into(stem.id, sketches, pitched)
+        elif stem.id in replaced:
+            y, pitches, leaks = read_replacement(job, stem, sr=SR), replaced[stem.id].best, {}
         else:
             continue
-        finding = audit_stem(y, stem.instruments[0], label.pitches, leaks, limits)
-        findings[stem.id] = finding.model_copy(
-            update={"against_reference": _against_reference(stem, label.pitches)}
-        )
-        if finding.doubts:
-            log.warning("the labels of %s are doubtful (%s).", stem.id, ", ".join(finding.doubts))
-    write_json(out / _FILE, {stem: finding.model_dump() for stem, finding in findings.items()})
+        finding = audit_stem(y, stem.instruments[0], pitches, leaks, job.params.audit.limits)
+        scores = _against_reference(stem, pitches)
+        findings[stem.id] = finding.model_copy(update={"against_reference": scores})
+    return findings
 
 
 def _against_reference(stem: Stem, pitches: Pitches) -> dict[str, float] | None:
@@ -63,10 +114,14 @@ def _against_reference(stem: Stem, pitches: Pitches) -> dict[str, float] | None:
 
 
 def _inputs(job: Job) -> object:
-    stems = [[sound_of(stem), stem.instrument, stem.reference] for stem in job.track.stems]
-    return [stems, job.track.bleed, job.params.audit.limits]
+    stems = [[sound_of(s), s.instrument, s.reference, s.trusted] for s in job.track.stems]
+    return [stems, job.track.bleed, job.params.audit, job.params.annotate.model]
 
 
 STAGE = Stage(
-    "audit", _run, _inputs, needs=("weights", "annotate", "synthesize"), params=("audit",)
+    "audit",
+    _run,
+    _inputs,
+    needs=("weights", "annotate", "transcribe", "synthesize"),
+    params=("recipe", "annotate", "audit"),
 )

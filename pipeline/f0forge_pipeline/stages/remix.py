@@ -1,17 +1,20 @@
 """Writes a track's mixes, each as audio, a JAMS file, and the same labels as arrays."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from f0forge_pipeline.audio.write import write_flac
-from f0forge_pipeline.corpus.label_rules import in_remix, task_label
+from f0forge_pipeline.corpus.label_rules import in_remix
 from f0forge_pipeline.corpus.manifest import Stem
+from f0forge_pipeline.corpus.marks import track_marks
 from f0forge_pipeline.corpus.references import reference_labels
 from f0forge_pipeline.corpus.stems import add, read_mix, read_stem, sound_of
 from f0forge_pipeline.dsp.levels import mute_away_from
 from f0forge_pipeline.grid import AUDIO_HOP, AUDIO_SR, frame_count
+from f0forge_pipeline.labelling.song import SongLabels, settled_label
 from f0forge_pipeline.labels.jams_files import write_jams
 from f0forge_pipeline.labels.read import read_known
 from f0forge_pipeline.labels.store import save_labels
@@ -19,7 +22,7 @@ from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
 from f0forge_pipeline.names import MIXES, TASKS, Mix, Task
 from f0forge_pipeline.runner.stage import Job, Stage
 from f0forge_pipeline.stages.annotate import read_annotations
-from f0forge_pipeline.stages.audit import read_findings
+from f0forge_pipeline.stages.audit import read_audited_labels, read_findings
 from f0forge_pipeline.stages.synthesize import read_replacement, read_replacement_labels
 from f0forge_pipeline.stages.weights import read_weights
 
@@ -38,7 +41,7 @@ def _run(job: Job, out: Path) -> None:
     del y
     if not job.track.bleed:
         for mix, y, members in song.remixes():
-            song.write(out, mix, y, song.remix_labels(members, frame_count(len(y))), members)
+            song.write(out, mix, y, song.labels.of_remix(members, frame_count(len(y))), members)
 
 
 class _Song:
@@ -46,47 +49,50 @@ class _Song:
 
     def __init__(self, job: Job) -> None:
         self.job, self.weights, self.findings = job, read_weights(job), read_findings(job)
-        self.own, self.replaced = read_annotations(job), read_replacement_labels(job)
         self.stems = [stem for stem in job.track.stems if stem.id not in self.weights.silent]
         self.delay_frames = round(self.weights.delay / AUDIO_HOP)
+        self.annotated, self.replaced = read_annotations(job), read_replacement_labels(job)
+        audited, marks, own, replaced = read_audited_labels(job), track_marks(job.track), {}, {}
+        for stem in self.stems:
+            doubts = self.findings[stem.id].doubts if stem.id in self.findings else ()
+            if stem.id in audited:
+                its_marks = [mark for mark in marks if mark.stem == stem.id]
+                its_doubts = doubts if stem.id in self.annotated else ()
+                label = audited[stem.id]
+                own[stem.id] = settled_label(stem, label, its_doubts, job.params.audit, its_marks)
+            if stem.id in self.replaced:
+                # A resynthesised stem follows its label, whatever the audit made of the original.
+                its_doubts = () if stem.id in self.annotated else doubts
+                label = self.replaced[stem.id]
+                replaced[stem.id] = settled_label(stem, label, its_doubts, job.params.audit)
+        by_passage = job.params.audit.doubtful == "passages"
+        self.labels = SongLabels(own, replaced, self.findings, by_passage)
 
     def original_labels(self, n_frames: int) -> dict[Task, Label]:
         """The corpus's labels for the mix win over those of its stems."""
-        track, labels = self.job.track, dict[Task, Label]()
-        of_stems = {stem.id: self._in_original(stem) for stem in self.stems}
+        track = self.job.track
+        in_mix = {stem.id: self._in_original(stem) for stem in self.stems}
+        labels = replace(self.labels, own=in_mix).of_original(self.stems, n_frames)
         for task in TASKS:
             if file := track.labels.get(task):
                 labels[task] = read_known(file, n_frames, task=task)
             elif task in track.absent:
                 labels[task] = Known(Pitches.union([], n_frames))
-            elif track.stems:
-                labels[task] = task_label(task, self.stems, of_stems, n_frames)
-                if self.weights.lacks_stems and (task == "multif0" or labels[task].state == "null"):
-                    labels[task] = Missing("the mix holds more than its stems")
-            else:
+            elif not track.stems:
                 labels[task] = Missing("the track has no stems, and no labels for this task")
+            elif self.weights.lacks_stems and (task == "multif0" or labels[task].state == "null"):
+                labels[task] = Missing("the mix holds more than its stems")
         return labels
-
-    def remix_labels(self, members: Sequence[Stem], n_frames: int) -> dict[Task, Label]:
-        # A resynthesised stem follows its label, whatever the audit made of the original.
-        exact = {name: self.replaced[name] for name in self.own if name in self.replaced}
-        of_stems = {
-            name: self._trusted(name, label) for name, label in (self.own | self.replaced).items()
-        }
-        # As in the paper, a transcribed stem is not taken for the melody.
-        lines = [stem for stem in members if stem.id in self.own]
-        return {
-            task: task_label(
-                task, lines if task == "melody" else members, of_stems | exact, n_frames
-            )
-            for task in TASKS
-        }
 
     def remixes(self) -> Iterator[tuple[Mix, np.ndarray, list[Stem]]]:
         """Each remix adds stems to the one before, so each stem is read once."""
-        labelled = self.own.keys() | self.replaced.keys()
-        usable = [stem for stem in self.stems if stem.id in labelled or stem.kind == "unpitched"]
-        usable = [stem for stem in usable if stem.id not in self.weights.unheard]
+        labelled = self.annotated.keys() | self.replaced.keys()
+        usable = [
+            stem
+            for stem in self.stems
+            if stem.id in labelled or stem.kind == "unpitched"
+            if stem.id not in self.weights.unheard and not self.labels.verdict(stem)
+        ]
         total, members = np.zeros(self.weights.n_samples, np.float32), list[Stem]()
         for mix in MIXES[1:]:
             for stem in usable:
@@ -128,34 +134,28 @@ class _Song:
 
     def _in_original(self, stem: Stem) -> Label:
         """A stem's label, moved by the mix's delay."""
-        if self.job.track.bleed:
-            return Missing("the track has bleed")
         if stem.id in self.weights.unheard:
             return Missing("not found in the mix")
-        if not isinstance(label := self.own.get(stem.id), Known):
-            return Missing(f"no exact labels for {' and '.join(stem.instrument)}")
-        return self._trusted(stem.id, label.delayed(self.delay_frames))
+        if stem.id in self.labels.own:
+            label = self.labels.own[stem.id]
+            return label.delayed(self.delay_frames) if isinstance(label, Known) else label
+        if self.job.track.bleed:
+            return Missing("the track has bleed")
+        return Missing(f"no exact labels for {' and '.join(stem.instrument)}")
 
     def _in_remix(self, stem: Stem) -> np.ndarray:
         if stem.id in self.replaced:
             y = read_replacement(self.job, stem)
-        elif stem.labels and isinstance(label := self.own.get(stem.id), Known):
-            y = mute_away_from(read_stem(stem), label.pitches.voiced)
+        elif stem.labels and isinstance(label := self.annotated.get(stem.id), Known):
+            y = mute_away_from(read_stem(stem), label.may_sound)
         else:
             y = read_stem(stem)
         y *= self.weights.gains[stem.id]
         return y
 
-    def _trusted(self, stem_id: str, label: Label) -> Label:
-        doubts = self.findings[stem_id].doubts
-        vouched_for = any(stem.trusted for stem in self.stems if stem.id == stem_id)
-        if doubts and self.job.params.audit.doubtful == "missing" and not vouched_for:
-            return Missing(f"the audit doubts its labels ({', '.join(doubts)})")
-        return label
-
     def _describe(self, stem: Stem, *, is_remix: bool) -> dict:
         label = self.replaced.get(stem.id) if is_remix else None
-        is_audited = stem.id in self.own or label is not None
+        is_audited = stem.id in self.annotated or label is not None or self.labels.verdict(stem)
         return {
             "id": stem.id,
             "files": [file.name for file in stem.file],

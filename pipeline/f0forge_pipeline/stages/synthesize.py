@@ -55,7 +55,7 @@ def _to_resynthesise(job: Job) -> list[Stem]:
 def _resynthesise(job: Job, stem: Stem) -> tuple[np.ndarray, Known]:
     label = read_annotations(job)[stem.id]
     assert isinstance(label, Known)
-    line, source = (label.whole or label.pitches).line(), label.sources[0] | {"resynthesised": True}
+    line, source = label.best.line(), label.sources[0] | {"resynthesised": True}
     return resynthesise(read_stem(stem), line), Known(Pitches.from_line(line), (source,))
 
 

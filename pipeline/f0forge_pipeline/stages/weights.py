@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from pydantic import Field
 
 from f0forge_pipeline.config.schema import Record
 from f0forge_pipeline.corpus.stems import read_mix, read_stem, sound_of
-from f0forge_pipeline.dsp.levels import frame_power, is_silent
+from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
 from f0forge_pipeline.dsp.mix_weights import MixFit, fit_mix
 from f0forge_pipeline.grid import AUDIO_SR
 from f0forge_pipeline.runner.stage import Job, Stage
@@ -23,6 +24,7 @@ _POOR_FIT = 0.7
 class Weights(Record):
     """``delay`` is in samples. A ``silent`` stem holds no sound; an ``unheard`` one does, but the
     fit does not find it in the mix. ``explained`` is None where there is no mix to explain.
+    ``levels_db`` has each stem's loudest moment in the mix, beside that of the loudest stem.
     """
 
     gains: dict[str, float]
@@ -31,6 +33,7 @@ class Weights(Record):
     n_samples: int
     silent: tuple[str, ...]
     unheard: tuple[str, ...]
+    levels_db: dict[str, float] = Field(default_factory=dict)
 
     @property
     def lacks_stems(self) -> bool:
@@ -58,14 +61,16 @@ def _run(job: Job, out: Path) -> None:
         fit = MixFit(np.array([1.0 for _ in stems()]), delay=0, explained=1)
     gains = {name: float(f"{gain:.6g}") for name, gain in zip(peaks, fit.gains, strict=True)}
     levels = {name: gains[name] ** 2 * peak for name, peak in peaks.items() if peak}
-    floor = max(levels.values(), default=0) * 10 ** (_UNHEARD_DB / 10)
+    loudest = max(levels.values(), default=0) or 1
+    levels_db = {name: round(float(to_db(level / loudest)), 1) for name, level in levels.items()}
     weights = Weights(
         gains=gains,
         delay=fit.delay,
         explained=round(fit.explained, 4) if fitted else None,
         n_samples=max(lengths),
         silent=tuple(name for name in peaks if name not in levels),
-        unheard=tuple(name for name, level in levels.items() if level <= floor),
+        unheard=tuple(name for name, level in levels_db.items() if level <= _UNHEARD_DB),
+        levels_db=levels_db,
     )
     if weights.unheard:
         log.warning("not heard in the mix, so left out: %s.", ", ".join(weights.unheard))

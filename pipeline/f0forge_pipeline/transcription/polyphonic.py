@@ -1,5 +1,7 @@
 """The notes of a keyboard or guitar stem."""
 
+from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,42 +39,57 @@ class Transcription(NamedTuple):
         return {"method": self.method, "cents": self.cents, "chords": self.chords}
 
 
+class TunedStem:
+    """A stem as madmom's models want it: at a set level, and at A = 440 Hz.
+
+    One in another tuning is played slower or faster, so its times are ``stretch`` times its own.
+    """
+
+    def __init__(self, y: np.ndarray, params: TranscribeParams) -> None:
+        y = y * (_PEAK / max(y.max(), -y.min()))
+        self.cents = estimate_tuning(y) if params.follow_tuning else 0
+        self.stretch = 2 ** (self.cents / 1200) if abs(self.cents) > _IN_TUNE_CENTS else 1
+        self.y = y if self.stretch == 1 else soxr.resample(y, AUDIO_SR, AUDIO_SR * self.stretch)
+
+    @cached_property
+    def activations(self) -> np.ndarray:
+        return madmom_models.piano_activations(_PIANO_GAIN * self.y)
+
+    def in_own_time(self, notes: Iterable[Note]) -> list[Note]:
+        return [n._replace(start=n.start / self.stretch, end=n.end / self.stretch) for n in notes]
+
+
 def transcribe(
     y: np.ndarray, instrument: Instrument, params: TranscribeParams, rng: np.random.Generator
 ) -> Transcription:
     if is_silent(y):
         return Transcription([], "silence")
-    y = y * (_PEAK / max(y.max(), -y.min()))
-    cents = estimate_tuning(y) if params.follow_tuning else 0
-    # The models expect A = 440 Hz, so a stem in another tuning is played slower or faster.
-    stretch = 2 ** (cents / 1200) if abs(cents) > _IN_TUNE_CENTS else 1
-    if stretch != 1:
-        y = soxr.resample(y, AUDIO_SR, AUDIO_SR * stretch)
-    found = _keys(y, params) if instrument.family == "keys" else _guitar(y, params, rng)
-    return found._replace(
-        notes=[n._replace(start=n.start / stretch, end=n.end / stretch) for n in found.notes],
-        cents=cents,
-        chords=tuple(
-            Chord(round(a / stretch, 3), round(b / stretch, 3), c) for a, b, c in found.chords
-        ),
+    return transcribe_tuned(TunedStem(y, params), instrument, params, rng)
+
+
+def transcribe_tuned(
+    stem: TunedStem, instrument: Instrument, params: TranscribeParams, rng: np.random.Generator
+) -> Transcription:
+    found = _guitar(stem, params, rng) if instrument.family == "guitar" else _keys(stem, params)
+    chords = tuple(
+        Chord(round(start / stem.stretch, 3), round(end / stem.stretch, 3), label)
+        for start, end, label in found.chords
     )
+    return found._replace(notes=stem.in_own_time(found.notes), cents=stem.cents, chords=chords)
 
 
-def _keys(y: np.ndarray, params: TranscribeParams) -> Transcription:
+def _keys(stem: TunedStem, params: TranscribeParams) -> Transcription:
     if params.piano == "adsr":
-        notes = madmom_models.adsr_notes(madmom_models.piano_activations(y))
+        notes = madmom_models.adsr_notes(madmom_models.piano_activations(stem.y))
     else:
-        notes = track_notes(
-            madmom_models.piano_activations(_PIANO_GAIN * y), onset=0.7, sounding=0.4
-        )
-    return Transcription(with_velocities(notes, y), "piano notes")
+        notes = track_notes(stem.activations, onset=0.7, sounding=0.4)
+    return Transcription(with_velocities(notes, stem.y), "piano notes")
 
 
-def _guitar(y: np.ndarray, params: TranscribeParams, rng: np.random.Generator) -> Transcription:
+def _guitar(stem: TunedStem, params: TranscribeParams, rng: np.random.Generator) -> Transcription:
     voicings = read_voicings(params.voicings)
     if params.guitar == "strums":
-        notes, chords = transcribe_strums(y, voicings, rng)
+        notes, chords = transcribe_strums(stem.y, voicings, rng)
         return Transcription(notes, "guitar strums", chords=tuple(chords))
-    activations = madmom_models.piano_activations(_PIANO_GAIN * y)
-    notes, chords = transcribe_guitar(y, activations, voicings, rng)
+    notes, chords = transcribe_guitar(stem.y, stem.activations, voicings, rng)
     return Transcription(notes, "guitar strums and notes", chords=tuple(chords))

@@ -1,0 +1,72 @@
+"""What a trained model hears in one stem. Audio is at SR."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import scipy
+
+from f0forge_pipeline.dsp.features import Reader
+from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
+from f0forge_pipeline.dsp.salience import BLUR_MASS
+from f0forge_pipeline.grid import HOP, N_BINS, SR, frame_count, hz_to_bins
+from f0forge_pipeline.inference.model import Model, load_model, model_file
+from f0forge_pipeline.labels.types import runs
+from f0forge_pipeline.names import Task
+
+_SILENT_DB = -50  # below the stem's loudest moment
+_CONTEXT_FRAMES = 86  # of silence, kept on each side of a sound
+_NEAR_BINS = np.arange(-2, 3)
+
+
+def labeller(path: Path) -> Model:
+    """Loaded once for each process, and again if its file changes."""
+    file = model_file(path)
+    return _load(file, file.stat().st_mtime_ns)
+
+
+@lru_cache(maxsize=2)
+def _load(file: Path, _: int) -> Model:
+    return load_model(file)
+
+
+class Salience:
+    """The model's salience for the ``tasks`` that it has, or if it has none of them, for all."""
+
+    def __init__(self, model: Model, y: np.ndarray, tasks: Sequence[Task]) -> None:
+        card, n_frames = model.card, frame_count(len(y), sr=SR)
+        kept = [task for task in tasks if task in card.tasks] or list(card.tasks)
+        rows = [card.tasks.index(task) for task in kept]
+        planes = np.zeros((len(kept), N_BINS, n_frames), np.float16)
+        read = model.features.reader(y)
+        for start, stop in _sounding(y):
+            blocks = model.map_blocks(lambda block: block[rows], _from(start, read), stop - start)
+            planes[:, :, start:stop] = np.concatenate(list(blocks), axis=2, dtype=np.float16)
+        self._planes = dict(zip(kept, planes, strict=True))
+
+    def of(self, *tasks: Task) -> np.ndarray:
+        """(frequency, time): the mean of these tasks, as far as the model has them."""
+        planes = [self._planes[task] for task in tasks if task in self._planes]
+        return np.asarray(np.mean(planes or list(self._planes.values()), axis=0, dtype=np.float32))
+
+
+def height_at(salience: np.ndarray, hz: np.ndarray) -> np.ndarray:
+    """How much salience lies within a quarter-tone of each frame's pitch, from 0 to 1."""
+    bins = hz_to_bins(np.maximum(hz, 1))[:, None] + _NEAR_BINS
+    on_grid = (bins >= 0) & (bins < N_BINS)
+    near = salience[np.clip(bins, 0, N_BINS - 1), np.arange(len(hz))[:, None]] * on_grid
+    return np.minimum(near.sum(axis=1) / BLUR_MASS, 1)
+
+
+def _from(offset: int, read: Reader) -> Reader:
+    return lambda start, stop: read(offset + start, offset + stop)
+
+
+def _sounding(y: np.ndarray) -> list[tuple[int, int]]:
+    """The stretches of frames that are worth the model's time."""
+    if is_silent(y):
+        return []
+    level = to_db(frame_power(y, hop=HOP))
+    sounding = level > level.max() + _SILENT_DB
+    return runs(scipy.ndimage.maximum_filter1d(sounding, 2 * _CONTEXT_FRAMES + 1))

@@ -1,0 +1,99 @@
+"""The labels of a song's mixes, from those of its stems and what the audit found."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from f0forge_pipeline.audit.findings import VERDICTS, Finding
+from f0forge_pipeline.config.params import AuditParams
+from f0forge_pipeline.corpus.label_rules import ONE_OF_SEVERAL, task_label
+from f0forge_pipeline.corpus.manifest import Stem
+from f0forge_pipeline.labels.review import Mark, apply_review
+from f0forge_pipeline.labels.types import Known, Label, Missing
+from f0forge_pipeline.names import TASKS, Task
+
+_MOST_GUESSED = 0.15  # of a label's pitches, if it is to pass for whole with older readers
+_AUDIBLE_BLEED = 0.01  # of a stem's power
+
+
+def settled_label(
+    stem: Stem, label: Label, doubts: Sequence[str], params: AuditParams, marks: Sequence[Mark] = ()
+) -> Label:
+    """What a stem's label comes to, given the audit's ``doubts`` and a person's ``marks``."""
+    if not isinstance(label, Known):
+        return label
+    if doubts and params.doubtful == "missing" and not stem.trusted:
+        return Missing(f"the audit doubts its labels ({', '.join(doubts)})")
+    is_transcribed = stem.kind != "monophonic" and not stem.labels
+    if stem.trusted or (params.doubtful != "passages" and not is_transcribed):
+        label = label.without_doubts()
+    label = apply_review(label, marks)
+    n_known, n_guessed = (int((each.hz > 0).sum()) for each in (label.pitches, label.best))
+    if is_transcribed or n_known < (1 - _MOST_GUESSED) * n_guessed:
+        return replace(label, guess=None)
+    return label
+
+
+@dataclass(frozen=True)
+class SongLabels:
+    """By stem id: ``own`` has the labels of the stems' own audio, as ``settled_label`` gives them,
+    and ``replaced`` those of the audio that stands in for some in remixes.
+    """
+
+    own: Mapping[str, Label]
+    replaced: Mapping[str, Label]
+    findings: Mapping[str, Finding]
+    by_passage: bool
+
+    def verdict(self, stem: Stem) -> str | None:
+        finding = self.findings.get(stem.id)
+        return finding.verdict if finding else None
+
+    def of_original(self, stems: Sequence[Stem], n_frames: int) -> dict[Task, Label]:
+        """A stem with a wrong name may hold anything. Residue holds nothing, but proves nothing."""
+        present, residues, labels = [], [], dict(self.own)
+        for stem in stems:
+            finding = self.findings.get(stem.id)
+            if finding and finding.verdict:
+                labels[stem.id] = Missing(VERDICTS[finding.verdict])
+            if self.verdict(stem) == "residue":
+                residues.append(stem)
+            elif self.verdict(stem):
+                role = stem.role or "unknown"
+                present.append(stem.model_copy(update={"instrument": ("unknown",), "role": role}))
+            else:
+                present.append(stem)
+        of_tasks = {task: task_label(task, present, labels, n_frames) for task in TASKS}
+        for task, label in of_tasks.items():
+            if label.state == "null":
+                of_tasks[task] = task_label(task, [*present, *residues], labels, n_frames)
+        return of_tasks
+
+    def of_remix(self, members: Sequence[Stem], n_frames: int) -> dict[Task, Label]:
+        labels = {**self.own, **self.replaced}
+        of_tasks = {task: task_label(task, members, labels, n_frames) for task in TASKS}
+        of_tasks["melody"] = self._remix_melody(members, n_frames)
+        source = self._unlabelled_bleed(members) if self.by_passage else None
+        for task, label in of_tasks.items():
+            if source and (task == "multif0" or label.state == "null"):
+                of_tasks[task] = Missing(f"{source}: it bleeds into another stem")
+        return of_tasks
+
+    def _remix_melody(self, members: Sequence[Stem], n_frames: int) -> Label:
+        """The paper takes no transcribed stem for the melody. We do not take it for none."""
+        labels = {**self.own, **self.replaced}
+        played = [s for s in members if s.id in self.replaced and s.kind != "monophonic"]
+        if not self.by_passage:
+            return task_label("melody", [s for s in members if s not in played], labels, n_frames)
+        for stem in played:
+            if isinstance(label := labels[stem.id], Known):
+                labels[stem.id] = label.as_unknown(ONE_OF_SEVERAL)
+        return task_label("melody", members, labels, n_frames)
+
+    def _unlabelled_bleed(self, members: Sequence[Stem]) -> str | None:
+        """A stem that is heard through another's microphone, but is not in the remix itself."""
+        as_recorded = [stem.id for stem in members if stem.id not in self.replaced]
+        for finding in (self.findings[name] for name in as_recorded if name in self.findings):
+            is_audible = finding.bleed_from and finding.scores["bleed"] > _AUDIBLE_BLEED
+            if is_audible and finding.bleed_from not in as_recorded:
+                return finding.bleed_from
+        return None
