@@ -8,14 +8,15 @@ import numpy as np
 import pretty_midi
 import pytest
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from f0forge import InputError
+from f0forge_pipeline.config.params import ClusterParams
 from f0forge_pipeline.report.any_jams import jams_page
+from f0forge_pipeline.report.dataset import write_report
 from support import SHARED, f0forge, made_at, needs_shared, remade, tone, write_audio, write_yaml
 
 ODD = '<img src=x onerror=alert(1)> & "é" #1 100%'
-QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync")
 # The left, right and middle of the overlay's pixels that have the melody's colour.
 MELODY_BOX = """() => {
   const canvas = document.getElementById("overlay");
@@ -29,27 +30,6 @@ MELODY_BOX = """() => {
   if (!xs.length) return null;
   return [Math.min(...xs), Math.max(...xs), ys.reduce((a, b) => a + b) / ys.length];
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        program = next(filter(None, map(shutil.which, names)))
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
-
-
-@pytest.fixture
-def page(browser):
-    """Fails its test on any console error, dialog, or request that leaves the disk."""
-    page, faults = browser.new_page(viewport={"width": 1200, "height": 800}), []
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", faults.append)
-    page.on("dialog", faults.append)
-    page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
-    yield page
-    page.close()
-    assert faults == []
 
 
 def make_corpus(folder):
@@ -86,7 +66,7 @@ def settle(page):
 def point_at(page, x, y):
     """What the page says is under the pointer: seconds, Hz and the note."""
     page.locator("#stage").hover(position={"x": x, "y": y})
-    time, hz, note = page.locator("#readout").inner_text().split(" · ")
+    time, hz, note = page.locator("#readout").inner_text().split(" · ")[:3]
     return float(time[2:]), float(hz.removesuffix(" Hz")), note
 
 
@@ -186,6 +166,34 @@ def test_a_corrected_export_replaces_the_label_and_only_that_track_is_redone(cor
     assert {name.split("/")[-1] for name in remade(project / "build", before[0])} == {"wrong"}
     assert remade(project / "report", before[1]) == {"tracks/wrong"}
     assert json.loads((project / "report/tracks/wrong/facts.json").read_text())["doubts"] == []
+
+
+def test_the_front_page_gives_the_yield_and_its_causes(page, corpus):
+    page.goto((corpus / "report/index.html").as_uri())
+    originals = page.locator("#yield section", has_text="Original mixes")
+    expect(originals.locator("h2")).to_contain_text("seconds")
+    melody = originals.locator("tr", has_text="melody").locator("td").all_inner_texts()[2:]
+    labelled, _, partly, unknown, missing = (float(cell.lstrip("<")) for cell in melody)
+    assert (labelled + partly + unknown, missing) == pytest.approx((6, 6), abs=0.2)
+    piano = originals.locator("tr", has_text="piano").locator("td")
+    expect(piano).to_have_text(["piano", "", "0", "12.0", "0", "0", "0"])
+    expect(page.locator("#causes tbody tr").first).to_contain_text("6.0")
+    expect(page.locator("#causes")).not_to_contain_text("b: ")
+
+
+def test_a_build_of_mixes_and_shards_alone_is_drawn(page, corpus, tmp_path):
+    for folder in ("mixes", "shards"):
+        shutil.copytree(corpus / "build" / folder, tmp_path / "build" / folder)
+    write_report(tmp_path / "build", tmp_path / "report", ClusterParams(workers=1), None)
+    tables = []
+    for folder in (corpus, tmp_path):
+        page.goto((folder / "report/index.html").as_uri())
+        tables.append(page.locator("#yield, #causes").all_inner_texts())
+    assert tables[0] == tables[1]
+    open_track(page, tmp_path, ODD)
+    expect(page.locator("#views button")).to_have_text(["orig", "rmx", "rmx-p", "rmx-pg"])
+    left, _, y = page.evaluate(MELODY_BOX)
+    assert point_at(page, left, y)[2] == "A4"
 
 
 def test_a_model_s_hits_misses_and_false_alarms(page, small, run, tmp_path):

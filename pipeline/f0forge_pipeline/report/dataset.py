@@ -1,7 +1,7 @@
 """The report on a build: a page for each track that changed, and the front page."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +16,7 @@ from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import read_json
 from f0forge_pipeline.grid import FRAME_SECONDS
 from f0forge_pipeline.names import MIXES, SPLITS, TASKS
-from f0forge_pipeline.report import built_track
+from f0forge_pipeline.report import built_track, label_yield
 from f0forge_pipeline.report.page import TASK_COLOURS, Predictor, Table
 from f0forge_pipeline.report.render import start_report, templates_digest, write_html
 from f0forge_pipeline.runner.cluster import Cluster
@@ -54,7 +54,8 @@ def _inputs(page: _Page) -> object:
     stamps = [read_stamp(page.job.result(stage)) for stage in built_track.STAGES_READ]
     results = [stamp.digest if stamp else None for stamp in stamps]
     model = page.predictor.digest if page.predictor else None
-    return [templates_digest(), results, page.job.track.split, model]
+    marks = built_track.review_marks(page.job.track)
+    return [templates_digest(), results, page.job.track.split, model, marks]
 
 
 _STAGE = Stage("report", _draw, _inputs)
@@ -108,11 +109,14 @@ def write_front(
     has_summary = (root / summary.FILE).exists()
     outcome = read_json(root / summary.FILE) if has_summary else summary.summary(index, {})
     seconds = {e.track: e.frames * FRAME_SECONDS for e in index.examples if e.mix == "orig"}
-    rows = [
-        {"track": track, "seconds": seconds[track.id], **facts[track.id]}
-        | {"instruments": sorted({name for stem in track.stems for name in stem.instrument})}
-        for track in tracks
-    ]
+    rows = []
+    for track in tracks:
+        instruments = sorted({name for stem in track.stems for name in stem.instrument})
+        row = {"track": track, "seconds": seconds[track.id], "instruments": instruments}
+        rows.append(row | facts[track.id])
+    unit = label_yield.unit_for(sum(seconds.values()))
+    yields = [mix for each in facts.values() for mix in each.get("yield", ())]
+    voices = _summed([each["voices"] for each in facts.values()], built_track.MOST_VOICES + 1)
     write_html(
         out / "index.html",
         "dataset.html",
@@ -125,44 +129,43 @@ def write_front(
         mixes=MIXES,
         colours=TASK_COLOURS,
         keys=_key_histograms(list(facts.values())),
-        voices=_bars(
-            np.sum(
-                [[0] * (built_track.MOST_VOICES + 1), *(f["voices"] for f in facts.values())],
-                axis=0,
-            )
-        ),
-        tables=[_hours(rows), _presets(list(facts.values()))],
+        voices=_bars(voices),
+        unit=unit,
+        states=label_yield.STATES,
+        yields=label_yield.task_rows(yields),
+        causes=label_yield.cause_table(yields, unit),
+        tables=[_durations(rows, unit), _presets(list(facts.values()))],
         troubles=_troubles(tracks, outcome, problems),
     )
 
 
+def _summed(histograms: Sequence[list[int]], n_bins: int) -> np.ndarray:
+    return np.array(histograms, int).reshape(-1, n_bins).sum(axis=0)
+
+
 def _bars(counts: np.ndarray) -> list[dict[str, float]]:
-    return [{"height": n / max(counts.max(), 1), "share": n / max(counts.sum(), 1)} for n in counts]
+    tallest, total = max(counts.max(), 1), max(counts.sum(), 1)
+    return [{"height": count / tallest, "share": count / total} for count in counts]
 
 
 def _key_histograms(facts: Sequence[dict]) -> dict[str, list[dict[str, float]]]:
-    totals = {
-        t: np.sum([[0] * 128, *(f["keys"][t] for f in facts if t in f["keys"])], axis=0)
-        for t in TASKS
-    }
-    return {
-        task: _bars(counts[KEYS.start : KEYS.stop])
-        for task, counts in totals.items()
-        if counts.any()
-    }
+    histograms: dict[str, list[dict[str, float]]] = {}
+    for task in TASKS:
+        counts = _summed([each["keys"][task] for each in facts if task in each["keys"]], 128)
+        if counts.any():
+            histograms[task] = _bars(counts[KEYS.start : KEYS.stop])
+    return histograms
 
 
-def _hours(rows: Sequence[dict[str, Any]]) -> Table:
-    hours: Counter[tuple[str, str]] = Counter()
+def _durations(rows: Sequence[dict[str, Any]], unit: label_yield.Unit) -> Table:
+    seconds: dict[str, Counter[str]] = defaultdict(Counter)
     for row in rows:
         for name in ("all tracks", *row["instruments"]):
-            hours[name, row["track"].split] += row["seconds"] / 3600
-    names = sorted(
-        {name for name, _ in hours},
-        key=lambda n: (-sum(hours[n, s] for s in SPLITS), n != "all tracks", n),
-    )
-    table = [[name, *(f"{hours[name, split]:.3f}" for split in SPLITS)] for name in names]
-    return Table("Hours", ("Tracks with", *SPLITS), table)
+            seconds[name][row["track"].split] += row["seconds"]
+    # Of two equal totals the earlier stays first, and "all tracks" is the earliest.
+    names = sorted(seconds, key=lambda name: -round(seconds[name].total(), 3))
+    table = [[name, *(unit.number(seconds[name][split]) for split in SPLITS)] for name in names]
+    return Table(unit.name.capitalize(), ("Tracks with", *SPLITS), table)
 
 
 def _presets(facts: Sequence[dict]) -> Table:

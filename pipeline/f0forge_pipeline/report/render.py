@@ -13,10 +13,11 @@ import numpy as np
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import write_text
 from f0forge_pipeline.grid import FRAME_SECONDS, hz_to_midi
+from f0forge_pipeline.labels import review
 from f0forge_pipeline.labels.csv_files import write_points
 from f0forge_pipeline.labels.midi import write_midi
 from f0forge_pipeline.labels.notes import to_notes
-from f0forge_pipeline.labels.types import Pitches
+from f0forge_pipeline.labels.types import HIGHEST_HZ, Pitches, Unknown
 from f0forge_pipeline.report import media
 from f0forge_pipeline.report.page import Layer, Page, View
 from f0forge_pipeline.runner.fingerprint import file_digest
@@ -61,6 +62,13 @@ def write_page(folder: Path, page: Page, *, root: str) -> None:
         "highest": media.HIGHEST,
         "firstView": page.first_view,
         "views": views,
+        "review": {
+            "version": review.VERSION,
+            "track": page.title,
+            "marks": [mark.model_dump() for mark in page.marks],
+            "octaves": review.CORRECTION_OCTAVES,
+            "markedWrong": review.MARKED_WRONG,
+        },
     }
     # A page on disk may not fetch JSON, but may load a script.
     write_text(folder / "data.js", f"const TRACK = {json.dumps(data, separators=(',', ':'))};\n")
@@ -70,7 +78,8 @@ def write_page(folder: Path, page: Page, *, root: str) -> None:
 def _view(folder: Path, view: View, written: dict[str, Any]) -> dict[str, Any]:
     audio, tiles = None, list[str]()
     if view.audio is not None:
-        if (name := media.name_for(view.audio)) not in written:
+        name = media.name_for(view.audio)
+        if name not in written:
             tiles = media.write_tiles(folder, name, media.spectrogram(view.audio))
             written[name] = media.write_mp3(folder, name, view.audio), tiles
         audio, tiles = written[name]
@@ -80,7 +89,8 @@ def _view(folder: Path, view: View, written: dict[str, Any]) -> dict[str, Any]:
     return {
         "group": view.group,
         "name": view.name,
-        "audio": audio and f"media/{audio}",
+        "audio": f"media/{audio}" if audio else None,
+        "stem": view.stem,
         "tiles": [f"media/{tile}" for tile in tiles],
         "layers": [_layer(layer) for layer in view.layers],
         "chords": view.chords,
@@ -89,18 +99,43 @@ def _view(folder: Path, view: View, written: dict[str, Any]) -> dict[str, Any]:
 
 
 def _layer(layer: Layer) -> dict[str, Any]:
-    state = "missing" if layer.pitches is None else "null" if layer.pitches.is_empty else "present"
-    facts = {"name": layer.name, "colour": layer.colour, "width": layer.width, "note": layer.note}
-    return facts | {"state": state, "contours": _contours(layer.pitches) if layer.pitches else []}
+    if layer.pitches is None:
+        state = "missing"
+    elif layer.pitches.is_empty and not layer.unknown:
+        state = "null"
+    else:
+        state = "present"
+    return {
+        "name": layer.name,
+        "colour": layer.colour,
+        "width": layer.width,
+        "note": layer.note,
+        "origin": layer.origin,
+        "state": state,
+        "contours": _contours(layer.pitches),
+        "guesses": _contours(layer.guesses),
+        "hasGuess": layer.guesses is not None or not layer.unknown,
+        "unknown": [_region(region) for region in sorted(layer.unknown)],
+    }
 
 
-def _contours(pitches: Pitches) -> list:
+def _contours(pitches: Pitches | None) -> list:
     """Each is its first frame, its length, and its MIDI cents: just one value if it is level."""
+    if pitches is None:
+        return []
     rows = []
     for start, hz in pitches.contours():
-        cents = np.rint(100 * hz_to_midi(hz)).astype(int)
-        rows.append([start, len(hz), (cents if np.ptp(cents) else cents[:1]).tolist()])
+        cents = np.rint(100 * hz_to_midi(hz)).astype(int).tolist()
+        is_level = min(cents) == max(cents)
+        rows.append([start, len(hz), cents[:1] if is_level else cents])
     return rows
+
+
+def _region(region: Unknown) -> list:
+    """Its start and end in seconds, its reason, and its lowest and highest pitch in MIDI."""
+    low, high = hz_to_midi(np.clip([region.low, region.high], 1, HIGHEST_HZ)).round(2).tolist()
+    start, end = round(float(region.start), 3), round(float(region.end), 3)
+    return [start, end, region.reason or "no reason is given", low, high]
 
 
 @cache

@@ -1,10 +1,13 @@
-// Draws one view: its picture on one canvas, and axes, labels, chords and doubts on another.
+// Draws one view: its picture, its unknown regions, and over them axes, labels, doubts and marks.
 "use strict";
 
 const NOTE_NAMES = ["C", "C♯", "D", "D♯", "E", "F", "F♯", "G", "G♯", "A", "A♯", "B"];
 const MARGIN = { left: 40, top: 20, bottom: 20 };
 const TIME_STEPS = [0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800];
+const VERDICT_COLOURS = { right: "#009e73", wrong: "#d55e00" };
+const OCTAVE_COLOUR = "#56b4e9";
 
+const byId = (id) => document.getElementById(id);
 const noteName = (key) => NOTE_NAMES[((key % 12) + 12) % 12] + (Math.floor(key / 12) - 1);
 const toHz = (midi) => 440 * 2 ** ((midi - 69) / 12);
 const clamp = (value, low, high) => Math.max(low, Math.min(value, high));
@@ -16,9 +19,19 @@ function clock(seconds, digits) {
   return `${Math.floor(rounded / 60)}:${rest}`;
 }
 
+// Opaque, so that regions which overlap look like one. The canvas as a whole is translucent.
+function hatching() {
+  const pen = new OffscreenCanvas(8, 8).getContext("2d");
+  pen.fillStyle = "#54469e";
+  pen.fillRect(0, 0, 8, 8);
+  pen.fillStyle = "#9a86ff";
+  for (let step = 0; step < 8; step++) pen.fillRect(step, 7 - step, 1, 1);
+  return pen.createPattern(pen.canvas, "repeat");
+}
+
 class Plot {
   constructor(track, stage, onTileLoaded) {
-    Object.assign(this, { track, stage, onTileLoaded, tiles: new Map() });
+    Object.assign(this, { track, stage, onTileLoaded, tiles: new Map(), hatching: hatching() });
     this.duration = track.frames * track.frameSeconds;
     this.showWhole();
   }
@@ -51,14 +64,16 @@ class Plot {
     this.pan(0);
   }
 
-  draw(view, layers) {
+  draw({ view, layers, doubts, marks }) {
     this.size = [this.stage.clientWidth, this.stage.clientHeight];
-    const [picture, overlay] = [...this.stage.querySelectorAll("canvas")].map((c) => this.cleared(c));
+    const [picture, unknown, overlay] = [...this.stage.querySelectorAll("canvas")].map((c) => this.cleared(c));
     this.clipped(picture, () => this.drawTiles(picture, view.tiles));
+    this.clipped(unknown, () => this.drawUnknown(unknown, layers));
     this.drawAxes(overlay);
     this.drawChords(overlay, view.chords);
     this.clipped(overlay, () => {
-      this.drawDoubts(overlay, view.doubts);
+      this.drawDoubts(overlay, doubts);
+      this.drawMarks(overlay, marks);
       // Hairlines go underneath, where they dull no colour; then wide lines, so that all stay visible.
       const depth = (layer) => (layer.width > 1 ? layer.width : 99);
       for (const layer of [...layers].sort((a, b) => depth(b) - depth(a))) this.drawLayer(overlay, layer);
@@ -146,12 +161,58 @@ class Plot {
     }
   }
 
+  drawMarks(pen, marks) {
+    const top = MARGIN.top + this.height - 16;
+    pen.textAlign = "left";
+    for (const { start, end, verdict } of marks) {
+      if (this.isOffScreen(start, end)) continue;
+      const left = Math.max(this.x(start), MARGIN.left);
+      const width = Math.max(this.x(end) - left, 2);
+      pen.fillStyle = VERDICT_COLOURS[verdict] ?? OCTAVE_COLOUR;
+      pen.fillRect(left, top, width, 16);
+      pen.fillStyle = "#000";
+      if (pen.measureText(verdict).width < width - 6) pen.fillText(verdict, left + 3, top + 8);
+    }
+  }
+
+  drawUnknown(pen, layers) {
+    // Zoomed far out, single pitches are too small to show hatching, which is slow to draw.
+    const isLarge = (width, height) => width * height > 400;
+    const top = MARGIN.top;
+    for (const layer of layers) {
+      for (const [start, end, , low, high] of layer.unknown) {
+        if (this.isOffScreen(start, end) || this.y(low) < top) continue;
+        const left = Math.max(Math.round(this.x(start)), 0);
+        const width = Math.max(Math.min(Math.round(this.x(end)), this.size[0]) - left, 1);
+        const y = Math.max(Math.round(this.y(high)), top);
+        const height = Math.max(Math.min(Math.round(this.y(low)), top + this.height) - y, 2);
+        const style = isLarge(width, height) ? this.hatching : "#7a68d6";
+        if (pen.fillStyle !== style) pen.fillStyle = style;
+        pen.fillRect(left, y, width, height);
+      }
+    }
+  }
+
   drawLayer(pen, layer) {
+    const stride = Math.max(1, Math.floor(this.time.span / this.track.frameSeconds / this.width));
+    // Thin lines stay apart when zoomed out, and are far quicker to draw. So are undotted ones.
+    const isFar = stride > 8;
+    Object.assign(pen, { strokeStyle: layer.colour, lineJoin: "bevel" });
+    pen.save();
+    pen.lineWidth = isFar ? 1 : Math.min(layer.width, 2);
+    if (isFar) pen.globalAlpha = 0.45;
+    else pen.setLineDash([2, 3]);
+    this.drawContours(pen, layer.guesses, stride);
+    pen.restore();
+    pen.lineWidth = isFar ? 1 : layer.width;
+    this.drawContours(pen, layer.contours, stride);
+  }
+
+  drawContours(pen, contours, stride) {
     const { frameSeconds } = this.track;
-    const stride = Math.max(1, Math.floor(this.time.span / frameSeconds / this.width));
     const [first, last] = [0, this.time.span].map((t) => Math.round((this.time.from + t) / frameSeconds));
     pen.beginPath();
-    for (const contour of layer.contours) {
+    for (const contour of contours) {
       const [start, length, cents] = contour;
       const [from, to] = [Math.max(first - start - 1, 0), Math.min(last - start + 2, length)];
       if (from >= to) continue;
@@ -168,9 +229,6 @@ class Plot {
       }
       pen.lineTo(this.x((start + to - 0.5) * frameSeconds), this.y(previous));
     }
-    // Thin lines stay apart when zoomed out, and are far quicker to draw.
-    const lineWidth = stride > 8 ? 1 : layer.width;
-    Object.assign(pen, { strokeStyle: layer.colour, lineWidth, lineJoin: "bevel" });
     pen.stroke();
   }
 }

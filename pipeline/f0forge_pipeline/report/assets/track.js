@@ -1,16 +1,31 @@
 // The track page: ties its controls to the plot and the player.
 "use strict";
 
-const byId = (id) => document.getElementById(id);
 const stage = byId("stage");
 const plot = new Plot(TRACK, stage, redraw);
 const player = new Player(plot.duration);
+const marking = new Marking(TRACK.review, plot, refresh);
 const hidden = new Set();
 let view;
+// The view as it is drawn: without its hidden layers, and as its stem's marks correct it.
+let shown;
 let isStale = true;
 let hearsLabels = false;
 
-const shownLayers = () => view.layers.filter((layer) => !hidden.has(layer.name));
+function refresh() {
+  const marks = marking.marks;
+  const layers = view.layers.filter((layer) => !hidden.has(layer.name));
+  shown = {
+    view,
+    marks,
+    layers: layers.map((layer) => reviewedLayer(layer, marks, TRACK)),
+    doubts: outsideMarks(view.doubts, marks),
+  };
+  shown.passages = doubtfulPassages(shown, TRACK.review.markedWrong);
+  byId("next-doubt").disabled = !shown.passages.length;
+  byId("legend").hidden = !shown.layers.some((layer) => layer.unknown.length);
+  redraw();
+}
 
 function redraw() {
   isStale = true;
@@ -34,15 +49,17 @@ function layerButton(layer) {
   const button = element("button", { disabled: !isPresent, title: layer.note }, swatch(layer), layer.name);
   if (isPresent) button.ariaPressed = !hidden.has(layer.name);
   button.onclick = () => {
-    if (!hidden.delete(layer.name)) hidden.add(layer.name);
+    if (hidden.has(layer.name)) hidden.delete(layer.name);
+    else hidden.add(layer.name);
     button.ariaPressed = !hidden.has(layer.name);
-    redraw();
+    refresh();
   };
   return button;
 }
 
 function sourceRow(layer) {
-  const cells = [[swatch(layer), layer.name], [layer.state], [layer.note]];
+  const state = layer.unknown.length ? "partly unknown" : layer.state;
+  const cells = [[swatch(layer), layer.name], [state], [layer.origin], [layer.note]];
   return element("tr", {}, ...cells.map((content) => element("td", {}, ...content)));
 }
 
@@ -51,9 +68,9 @@ function show(next) {
   for (const each of TRACK.views) each.button.ariaPressed = each === view;
   byId("layers").replaceChildren(...view.layers.map(layerButton));
   byId("sources").replaceChildren(...view.layers.map(sourceRow));
-  byId("next-doubt").disabled = !view.doubts.length;
   player.load(view.audio);
-  redraw();
+  marking.showStem(view.stem);
+  refresh();
 }
 
 function addViewButtons() {
@@ -67,7 +84,7 @@ function addViewButtons() {
 
 function soundingPitches() {
   const frame = Math.round(player.time / TRACK.frameSeconds);
-  const contours = shownLayers().flatMap((layer) => layer.contours);
+  const contours = shown.layers.flatMap((layer) => [layer.contours, layer.guesses]).flat();
   const sounding = contours.filter(([start, length]) => start <= frame && frame < start + length);
   return sounding.map((contour) => pitchAt(contour, frame - contour[0]));
 }
@@ -79,7 +96,8 @@ function tick() {
     else player.sound(hearsLabels ? soundingPitches() : []);
     if (!drag && plot.isOffScreen(time, time)) pan(time - plot.time.from);
   }
-  if (isStale) plot.draw(view, shownLayers());
+  if (isStale) plot.draw(shown);
+  marking.placeSelection();
   isStale = false;
   byId("playhead").hidden = plot.isOffScreen(time, time);
   byId("playhead").style.transform = `translateX(${plot.x(time)}px)`;
@@ -100,13 +118,29 @@ function zoom(factor) {
 }
 
 function nextDoubt() {
-  const doubt = view.doubts.find(([start]) => start > player.time + 0.01) ?? view.doubts[0];
-  if (!doubt) return;
-  const [start, end, reason] = doubt;
+  const passage = shown.passages.find(({ start }) => start > player.time + 0.01) ?? shown.passages[0];
+  if (!passage) return;
+  const { start, end, reasons } = passage;
   player.seek(start);
+  marking.select(start, end);
   plot.zoomTime(Math.max(6, 2 * (end - start)) / plot.time.span, start);
   pan((start + end - plot.time.span) / 2 - plot.time.from);
-  byId("readout").value = `${clock(start, 2)} · ${reason}`;
+  byId("readout").value = [clock(start, 2), ...reasons].join(" · ");
+}
+
+function togglePlaying() {
+  if (player.isPlaying) player.pause();
+  else player.play();
+}
+
+function toggleTones() {
+  hearsLabels = !hearsLabels;
+  byId("tones").ariaPressed = hearsLabels;
+}
+
+function showWhole() {
+  plot.showWhole();
+  redraw();
 }
 
 function stepView(step) {
@@ -114,11 +148,11 @@ function stepView(step) {
 }
 
 const actions = {
-  play: () => (player.isPlaying ? player.pause() : player.play()),
-  tones: () => (byId("tones").ariaPressed = hearsLabels = !hearsLabels),
+  play: togglePlaying,
+  tones: toggleTones,
   "zoom-in": () => zoom(0.5),
   "zoom-out": () => zoom(2),
-  whole: () => (plot.showWhole(), redraw()),
+  whole: showWhole,
   "next-doubt": nextDoubt,
 };
 for (const [id, action] of Object.entries(actions)) byId(id).onclick = action;
@@ -133,27 +167,42 @@ const keys = {
   "]": () => stepView(1),
   arrowleft: () => pan(-plot.time.span / 4),
   arrowright: () => pan(plot.time.span / 4),
+  i: () => marking.selectFrom(player.time),
+  o: () => marking.selectTo(player.time),
+  escape: () => marking.deselect(),
+  r: () => marking.mark("right"),
+  w: () => marking.mark("wrong"),
+  h: () => marking.mark("octave too high"),
+  l: () => marking.mark("octave too low"),
+  x: () => marking.mark(""),
+  u: () => marking.undo(),
+  s: () => marking.save(),
 };
+const keysWithControl = { z: keys.u };
 document.addEventListener("keydown", (event) => {
-  const action = keys[event.key.toLowerCase()];
-  if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
+  const table = event.ctrlKey || event.metaKey ? keysWithControl : keys;
+  const action = table[event.key.toLowerCase()];
+  if (!action || event.altKey) return;
   event.preventDefault();
   action();
 });
 
 let drag = null;
-stage.addEventListener("pointerdown", (event) => {
-  drag = { x: event.offsetX, y: event.offsetY, hasMoved: false };
-  stage.setPointerCapture(event.pointerId);
+stage.addEventListener("pointerdown", ({ offsetX: x, offsetY: y, shiftKey, pointerId }) => {
+  const isOnTimeAxis = y > MARGIN.top + plot.height;
+  const selects = Boolean(view.stem) && (shiftKey || isOnTimeAxis);
+  drag = { x, y, selects, anchor: plot.secondsAt(x), hasMoved: false };
+  stage.setPointerCapture(pointerId);
 });
 stage.addEventListener("pointermove", ({ offsetX: x, offsetY: y }) => {
   if (drag && (drag.hasMoved || Math.hypot(x - drag.x, y - drag.y) > 4)) {
-    pan(plot.secondsAt(drag.x) - plot.secondsAt(x), plot.midiAt(drag.y) - plot.midiAt(y));
-    drag = { x, y, hasMoved: true };
+    if (drag.selects) marking.select(drag.anchor, plot.secondsAt(x));
+    else pan(plot.secondsAt(drag.x) - plot.secondsAt(x), plot.midiAt(drag.y) - plot.midiAt(y));
+    Object.assign(drag, { x, y, hasMoved: true });
   }
-  const midi = plot.midiAt(y);
-  const parts = [clock(plot.secondsAt(x), 2), `${toHz(midi).toFixed(1)} Hz`, noteName(Math.round(midi))];
-  byId("readout").value = parts.join(" · ");
+  const [seconds, midi] = [plot.secondsAt(x), plot.midiAt(y)];
+  const place = [clock(seconds, 2), `${toHz(midi).toFixed(1)} Hz`, noteName(Math.round(midi))];
+  byId("readout").value = [...place, ...remarksAt(shown, seconds, midi)].join(" · ");
 });
 stage.addEventListener("pointerup", (event) => {
   if (drag && !drag.hasMoved) player.seek(plot.secondsAt(event.offsetX));
