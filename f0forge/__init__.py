@@ -5,6 +5,7 @@ command line starts at once.
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -30,7 +31,16 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'f0forge' has no attribute {name!r}")
+    if name == "open_dataset" and not find_spec("zarr"):
+        return _refuse_dataset
     return getattr(import_module(_HOMES[name]), name)
+
+
+def _refuse_dataset(*args: Any, **kwargs: Any) -> None:
+    """Needs the whole install. Only a call fails, so that ``from f0forge import *`` works."""
+    from f0forge_pipeline.installs import require_whole_install
+
+    require_whole_install("f0forge.open_dataset")
 
 
 def __dir__() -> list[str]:

@@ -5,6 +5,7 @@ from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 from f0forge_pipeline.allocator import collect_garbage_rarely
+from slow import is_slow
 from support import ENV, f0forge, write_yaml
 
 collect_garbage_rarely()
@@ -22,6 +23,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if is_slow(item):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session", autouse=True)

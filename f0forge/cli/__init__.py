@@ -2,30 +2,47 @@
 
 import logging
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
 from f0forge.cli import contours, data, experiments, models, report
 from f0forge_pipeline.allocator import collect_garbage_rarely, reuse_freed_memory
 from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.installs import require_whole_install
 
 _MISTAKE = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(data.init)
-app.command("import")(data.import_)
-app.command()(data.generate)
-app.command()(data.build)
-app.command()(data.annotate)
-app.command()(report.inspect)
-app.command()(models.train)
-app.command()(models.evaluate)
+
+
+def _add_command(command: Callable[..., None]) -> None:
+    """For a command of the whole install. Its help shows in the prediction-only one too."""
+    name = command.__name__.removesuffix("_")
+
+    @wraps(command)
+    def checked(**arguments: Any) -> None:
+        require_whole_install(f"`f0forge {name}`")
+        command(**arguments)
+
+    app.command(name)(checked)
+
+
+_add_command(data.init)
+_add_command(data.import_)
+_add_command(data.generate)
+_add_command(data.build)
+_add_command(data.annotate)
+_add_command(report.inspect)
+_add_command(models.train)
+_add_command(models.evaluate)
 app.command()(models.predict)
-app.command()(experiments.experiment)
-app.command()(contours.contours)
-app.command()(contours.sweep)
-app.command()(data.stage)
+_add_command(experiments.experiment)
+_add_command(contours.contours)
+_add_command(contours.sweep)
+_add_command(data.stage)
 
 
 def _show_version(asked: bool) -> None:
@@ -57,9 +74,10 @@ class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         from f0forge_pipeline.progress import console
 
-        is_warning = record.levelno >= logging.WARNING
-        message = ("Warning: " if is_warning else "") + record.getMessage()
-        console.print(message, style="yellow" if is_warning else None)
+        if record.levelno >= logging.WARNING:
+            console.print(f"Warning: {record.getMessage()}", style="yellow")
+        else:
+            console.print(record.getMessage())
 
 
 def main() -> None:

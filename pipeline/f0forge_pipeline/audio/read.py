@@ -16,6 +16,7 @@ from f0forge_pipeline.audio.sndfile import open_sound, sndfile_blocks
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import require_file
 from f0forge_pipeline.grid import AUDIO_SR
+from f0forge_pipeline.installs import require_packages
 
 _LOSSLESS = """
     .wav .flac .aif .aiff .aifc .wave .bwf .rf64 .w64 .caf .au .snd .sph .wv .ape .tta .tak .shn
@@ -88,6 +89,8 @@ def _decode(path: Path, stream: int) -> Generator[Block, None, None]:
                 with sound:
                     yield from sndfile_blocks(path, sound, section)
             else:
+                cause = "not plain WAV, FLAC, AIFF, Ogg, Opus or MP3, or damaged"
+                require_packages(f"{path}: {cause}. Other audio, such as M4A,", ["av"])
                 from f0forge_pipeline.audio.ffmpeg import ffmpeg_blocks  # slow to import
 
                 # FFmpeg goes by the suffix where the content leaves it in doubt.

@@ -24,6 +24,7 @@ from f0forge_pipeline.grid import (
     fit_length,
     frame_count,
 )
+from f0forge_pipeline.installs import require_packages
 
 HARMONICS = (1, 2, 3, 4, 5)
 RANGE_DB = 80.0
@@ -200,6 +201,7 @@ def _modulus(values: np.ndarray, margin: int, out: np.ndarray) -> None:
 
 def _librosa_magnitudes(y: np.ndarray, harmonics: tuple[float, ...]) -> np.ndarray:
     """The reference: a separate CQT for each harmonic."""
+    require_packages("The librosa backend", ["librosa"])
     from f0forge_pipeline.dsp.safe_librosa import librosa
 
     n_frames = frame_count(len(y), sr=SR)

@@ -15,6 +15,7 @@ from f0forge_pipeline.dsp.features import Features, Reader, array_reader
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import require_file
 from f0forge_pipeline.inference.card import CARD_KEY, Card, read_card
+from f0forge_pipeline.installs import require_packages
 
 FILE = "model.onnx"
 SHIPPED = Path(__file__).parent / "shipped"
@@ -124,6 +125,7 @@ def load_model(path: str | os.PathLike[str] | None, tasks: Sequence[str] | None 
     file = model_file(path)
     if not is_published(file):
         return Model(file.read_bytes(), source=file)
+    require_packages(f"{file}: a model in this format", ["h5py", "onnx"])
     from f0forge_pipeline.inference import published
 
     card = published.published_card(file, tasks)
