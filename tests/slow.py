@@ -19,7 +19,8 @@ _SLOW_MODULES = (
     "multiprocessing",
     "playwright",
     "subprocess",
-    # These load TensorFlow.
+    # These load TensorFlow, or lead to it.
+    "f0forge_training.checkpoint",
     "f0forge_training.fitting",
     "f0forge_training.models",
     "f0forge_training.starting",

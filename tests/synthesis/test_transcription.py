@@ -24,6 +24,7 @@ from support import REPO, SR
 VOICINGS = read_voicings(REPO / "chord_voicings" / "guitar.yaml")
 
 
+@pytest.mark.slow
 def test_the_stored_dictionary_is_what_the_search_finds():
     assert search_fretboard() == VOICINGS
 

@@ -59,6 +59,7 @@ def test_dithered_silence_has_no_pitch():
     assert all((each.pitches <= 0).all() for each in predict(dither).values())
 
 
+@pytest.mark.slow
 def test_a_long_file_never_has_all_its_salience_in_memory(monkeypatch):
     monkeypatch.setattr("f0forge_pipeline.inference.model._CONTEXTS_PER_BLOCK", 0)
     y, model, peaks = np.tile(tone(220, 1, sr=22050), 48), load_model(None), []
