@@ -43,6 +43,9 @@ def import_(
         float | None,
         typer.Option(metavar="0..1", help="In a pitch tracker's labels, frames under this rest."),
     ] = None,
+    listen: Annotated[
+        bool, typer.Option(help="Check the instruments that names suggest against the sound.")
+    ] = True,
 ) -> None:
     """Recognise a corpus and write its manifest."""
     from f0forge_pipeline.corpus.importing import write_imported
@@ -55,6 +58,7 @@ def import_(
         paper_split=bool(split),
         instrument=instrument,
         min_confidence=min_confidence,
+        listen=listen,
     )
 
 

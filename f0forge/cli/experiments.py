@@ -41,18 +41,22 @@ def experiment(
     """Run a set of trainings over several seeds, and compare them. Finished runs are skipped."""
     from rich.console import Console
 
-    from f0forge_training.experiments.comparison import compare
+    from f0forge_training.experiments.builds import make_builds
+    from f0forge_training.experiments.comparison import compare, compare_overall
     from f0forge_training.experiments.definition import plan_trainings, read_experiment
     from f0forge_training.experiments.report import summary_table, write_report
     from f0forge_training.experiments.running import Session, submit
 
-    sizes = project_params(params).train.model_dump(exclude_unset=True)
+    settings = project_params(params)
+    sizes = settings.train.model_dump(exclude_unset=True)
     if "model" in sizes:
         log.warning("%s makes every run train the model %s.", params, sizes["model"])
     baselines = {folder.resolve().name: folder for folder in baseline or ()}
     stated = {"dataset": dataset, "test": test, "seeds": seed, "baselines": baselines}
     definition = read_experiment(file, stated | {"train": sizes})
-    session = Session(definition, plan_trainings(definition, file), out)
+    if not job:  # the jobs of an array find the builds made
+        make_builds(definition, file, out, settings.cluster)
+    session = Session(definition, plan_trainings(definition, file, out), out)
     if job and job > len(session.jobs):
         raise InputError(f"{file}: has no job {job}, only {len(session.jobs)}.")
     due = [job - 1] if job else session.unfinished()
@@ -64,9 +68,11 @@ def experiment(
         if not session.run(number):
             stop_for_sigterm(out)
     if not job:
-        comparisons = list(compare(results := list(session.results()), definition.measure))
+        results = list(session.results())
+        comparisons = list(compare(results, definition.measure))
         if not comparisons:
             raise InputError(f"{file}: no test track has labels for the tasks that it trains.")
+        comparisons += compare_overall(results, definition.measure)
         write_report(out / file.stem, results, comparisons)
         Console().print(definition.question, summary_table(comparisons), markup=False)
         typer.echo(f"The tables and box plots are in {out / file.stem}.")

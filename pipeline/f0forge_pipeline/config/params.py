@@ -227,9 +227,9 @@ def load_params(schema: type[P], path: Path | None = None, **overrides: Any) -> 
     _anchor(stated, "synthesize", "bank", path)
     _anchor(stated, "annotate", "model", path)
     _anchor(stated, "transcribe", "model", path)
-    stated = _overlay(stated, overrides)
+    stated = overlay(stated, overrides)
     recipe = RECIPES.get(str(stated.get("recipe")), {})
-    return validate(schema, _overlay(recipe, stated), source=path or "options")
+    return validate(schema, overlay(recipe, stated), source=path or "options")
 
 
 def _anchor(stated: dict[str, Any], section: str, key: str, path: Path | None) -> None:
@@ -241,12 +241,12 @@ def _anchor(stated: dict[str, Any], section: str, key: str, path: Path | None) -
         values[key] = Path(os.path.normpath((path.parent / values[key]).absolute()))
 
 
-def _overlay(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
+def overlay(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in top.items():
         below = merged.get(key) or {}
         if isinstance(value, dict) and isinstance(below, dict):
-            merged[key] = _overlay(below, value)
+            merged[key] = overlay(below, value)
         elif value is not None or key not in merged:
             merged[key] = value
     return merged

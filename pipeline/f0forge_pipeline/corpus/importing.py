@@ -11,6 +11,7 @@ from f0forge_pipeline.corpus.confidence import with_min_confidence
 from f0forge_pipeline.corpus.importers import import_corpus
 from f0forge_pipeline.corpus.manifest import YAML_SUFFIXES, Manifest, write_manifest
 from f0forge_pipeline.corpus.paper_split import with_paper_split
+from f0forge_pipeline.corpus.sound_check import check_sounds
 from f0forge_pipeline.corpus.splits import assign_splits, hold_out
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.names import SPLITS
@@ -27,6 +28,7 @@ def write_imported(
     paper_split: bool,
     instrument: str | None = None,
     min_confidence: float | None = None,
+    listen: bool = True,
 ) -> None:
     if out.suffix.lower() not in YAML_SUFFIXES:
         raise InputError(f"{out}: give the manifest a name that ends in .yaml.")
@@ -47,6 +49,8 @@ def write_imported(
         backup = next(name for name in names if not name.exists())
         backup.write_bytes(earlier or b"")
         log.info("The earlier manifest is kept as %s.", backup)
+    if listen and not manifest.credit and not instrument:  # else nothing was guessed from names
+        check_sounds(manifest)
     _describe(manifest, out)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from f0forge_pipeline.dataset.index import Example
 from f0forge_pipeline.dataset.shard import CHUNK_FRAMES
-from f0forge_pipeline.names import MIXES, Task
+from f0forge_pipeline.names import MIXES, TASKS, Mix, Task
 
 _POOL_BLOCKS = 144  # about 170 MB, shared among the tasks
 _PATCHES_PER_BLOCK = 20
@@ -64,12 +64,20 @@ def draw_evenly(
     """Every labelled second is as likely as any other. Each patch is read by itself, which suits
     long ones.
     """
-    known = [each for each in examples if each.knows_any(tasks)]
+    known = _distinct([each for each in examples if each.knows_any(tasks)])
     ends = np.cumsum([example.frames for example in known])
     while True:
         example = known[np.searchsorted(ends, rng.integers(ends[-1]), "right")]
         start = int(rng.integers(max(example.frames - frames, 0) + 1))
         yield Drawn(example, start, read(example, start, start + frames), 0)
+
+
+def _distinct(examples: Sequence[Example]) -> list[Example]:
+    """Of a track's mixes that are the same audio, as a solo's are, the best labelled one."""
+    best: dict[tuple[str, str], Mix] = {}
+    for each in sorted(examples, key=lambda e: sum(e.state(task) != "missing" for task in TASKS)):
+        best[each.track, each.audio] = each.mix
+    return [each for each in examples if not each.audio or best[each.track, each.audio] == each.mix]
 
 
 def _sources(examples: Sequence[Example], task: Task) -> list[list[Example]]:

@@ -13,6 +13,13 @@ from f0forge_pipeline.names import TASKS, Task
 
 _MOST_GUESSED = 0.15  # of a label's pitches, if it is to pass for whole with older readers
 _AUDIBLE_BLEED = 0.01  # of a stem's power
+_MAY_HOLD: dict[str, tuple[Task, ...]] = {
+    "sampler": ("vocal", "piano", "guitar"),
+    "fx/processed sound": ("vocal", "piano", "guitar"),
+    "slide guitar": ("guitar",),
+    "lap steel guitar": ("guitar",),
+    "tack piano": ("piano",),
+}
 
 
 def settled_label(
@@ -66,6 +73,20 @@ class SongLabels:
         for task, label in of_tasks.items():
             if label.state == "null":
                 of_tasks[task] = task_label(task, [*present, *residues], labels, n_frames)
+        return self._with_hidden_parts(of_tasks, present, n_frames) if self.by_passage else of_tasks
+
+    def _with_hidden_parts(
+        self, of_tasks: dict[Task, Label], stems: Sequence[Stem], n_frames: int
+    ) -> dict[Task, Label]:
+        """A null label needs evidence, and a sample or an effect may be of any instrument."""
+        for stem in stems:
+            for task in (task for name in stem.instrument for task in _MAY_HOLD.get(name, ())):
+                label, hidden = of_tasks[task], self.own[stem.id]
+                if isinstance(label, Known) and isinstance(hidden, Known):
+                    unknown = hidden.as_unknown("a part may be of this instrument")
+                    of_tasks[task] = Known.union([label, unknown], n_frames)
+                elif isinstance(label, Known):
+                    of_tasks[task] = Missing(f"{stem.id}: it may be of this instrument")
         return of_tasks
 
     def of_remix(self, members: Sequence[Stem], n_frames: int) -> dict[Task, Label]:

@@ -2,15 +2,17 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean, stdev
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy
 
 from f0forge_pipeline.names import TASKS, Task
 from f0forge_training.evaluation.evaluate import Row, headline_measure
+
+OVERALL = "all"
 
 
 class Result(NamedTuple):
@@ -57,6 +59,27 @@ def compare(results: Iterable[Result], measure: str | None = None) -> Iterator[C
             tests = _paired(scores, first) if first else ()
             yield Comparison(test_set, task, name, condition, scores, spread, *tests)
             first = first or scores
+
+
+def compare_overall(results: Sequence[Result], measure: str | None = None) -> list[Comparison]:
+    """One row for each condition, in which every test set and task counts once, as a track would.
+
+    There is none unless all the conditions were scored on the same several sets and tasks.
+    """
+    groups = defaultdict(list)
+    for each in results:
+        score = each.row.scores[measure or headline_measure(each.row.task)]
+        groups[each.condition, each.seed].append((f"{each.row.test_set} {each.row.task}", score))
+    means = {key: _means(scores) for key, scores in groups.items()}
+    tested = {frozenset(scores) for scores in means.values()}
+    if len(tested) != 1 or len(tested.pop()) < 2:
+        return []
+    overall = [
+        Result(condition, seed, Row(OVERALL, name, TASKS[0], {"score": score}))
+        for (condition, seed), scores in means.items()
+        for name, score in scores.items()
+    ]
+    return [each._replace(task=cast(Task, OVERALL)) for each in compare(overall, "score")]
 
 
 def _means(pairs: Iterable[tuple[str, float]]) -> dict[str, float]:

@@ -1,12 +1,14 @@
 """An experiment's file, and the trainings that it stands for. See docs/experiments.md."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, NonNegativeInt
 
 from f0forge_pipeline.config.schema import Record, read_yaml, validate
+from f0forge_pipeline.corpus.manifest import Id
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.errors import InputError, check_written_version
 from f0forge_pipeline.labels.source import File
@@ -15,7 +17,8 @@ from f0forge_training.params import TrainParams
 from f0forge_training.plan import Plan, make_plan
 from f0forge_training.starting import find_start
 
-VERSION = 1
+VERSION = 2
+DEFAULT_OUT = Path("runs/experiments")
 
 Settings = dict[str, Any]
 Trainings = Annotated[
@@ -29,6 +32,9 @@ class Experiment(Record):
     """Each condition is one training, or several that share out the tasks. The others, and the
     ``baselines``, are compared with the first: by default, by F1 or overall accuracy.
     Paths start from the working folder.
+
+    A condition may name its own ``dataset``: a folder, or one of the ``builds``. Those are made
+    from settings as in params.yaml, laid over the ones that they share in ``build``.
     """
 
     version: int = VERSION
@@ -37,6 +43,8 @@ class Experiment(Record):
     dataset: File = Field(Path("build"), validate_default=True)
     test: tuple[File, ...] = ()
     seeds: tuple[NonNegativeInt, ...] = Field((0, 1, 2), min_length=1)
+    build: Settings = Field(default_factory=dict)
+    builds: dict[Id, Settings | None] = Field(default_factory=dict)
     train: Settings = Field(default_factory=dict)
     conditions: dict[str, Trainings] = Field(min_length=1)
     baselines: dict[str, File] = Field(default_factory=dict)
@@ -72,12 +80,13 @@ def read_experiment(path: Path, overrides: Mapping[str, Any]) -> Experiment:
     return experiment
 
 
-def plan_trainings(experiment: Experiment, source: Path) -> list[Training]:
-    """Every one is checked against the dataset before any starts."""
-    dataset, trainings = Dataset(experiment.dataset), []
+def plan_trainings(experiment: Experiment, source: Path, out: Path = DEFAULT_OUT) -> list[Training]:
+    """Every one is checked against its dataset before any starts."""
+    open_dataset, trainings = cache(Dataset), []
     for seed in dict.fromkeys(experiment.seeds):
         for condition, parts in experiment.conditions.items():
             place = f"{source}: conditions.{condition}"
+            dataset = open_dataset(dataset_of(experiment, condition, out))
             planned = [
                 _plan(experiment.train | part | {"seed": seed}, dataset, place) for part in parts
             ]
@@ -86,7 +95,23 @@ def plan_trainings(experiment: Experiment, source: Path) -> list[Training]:
     return trainings
 
 
+def dataset_of(experiment: Experiment, condition: str, out: Path) -> Path:
+    """The folder that a condition trains on. ``out`` is the experiment's own."""
+    stated = {str(part.get("dataset") or "") for part in experiment.conditions[condition]}
+    if len(stated) > 1:
+        raise InputError(f"conditions.{condition}: its trainings must share one dataset.")
+    name = stated.pop()
+    if name in experiment.builds:
+        return build_folder(name, out)
+    return Path(name) if name else experiment.dataset
+
+
+def build_folder(name: str, out: Path) -> Path:
+    return out / "builds" / name
+
+
 def _plan(settings: Settings, dataset: Dataset, place: str) -> tuple[TrainParams, Plan]:
+    settings = {name: value for name, value in settings.items() if name != "dataset"}
     params = validate(TrainParams, settings, source=place)
     try:
         start = find_start(params)

@@ -21,7 +21,7 @@ from f0forge_training.evaluation.baselines import find_estimates, score_folder
 from f0forge_training.evaluation.evaluate import Row, score_recordings
 from f0forge_training.evaluation.recordings import Recording, gather_recordings
 from f0forge_training.experiments.comparison import Result
-from f0forge_training.experiments.definition import Experiment, Training
+from f0forge_training.experiments.definition import Experiment, Training, dataset_of
 from f0forge_training.train import train
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,8 @@ class Session:
     def run(self, number: int) -> bool:
         """Returns False if SIGTERM stopped the training."""
         job = self.jobs[number]
-        run, dataset = self._runs / job.name, Dataset(self._experiment.dataset)
+        run = self._runs / job.name
+        dataset = Dataset(dataset_of(self._experiment, job.condition, self._runs.parent))
         self._runs.mkdir(parents=True, exist_ok=True)
         # Another experiment may be at the same training: wait for it.
         with FileLock(self._runs / f".{job.name}.lock"):
