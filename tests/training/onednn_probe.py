@@ -1,5 +1,9 @@
-"""Saves the gradients of a narrow ResNet to the file that is its argument."""
+"""Saves the gradients of a narrow ResNet to the file that is its argument.
 
+Then it runs a narrow sextet in bfloat16, as validation does.
+"""
+
+import signal
 import sys
 
 import keras
@@ -15,3 +19,8 @@ features = np.random.default_rng(0).random((3, *network.input_shape[1:]), np.flo
 with tf.GradientTape() as tape:
     loss = tf.reduce_sum(network(features))
 np.savez(sys.argv[1], *tape.gradient(loss, network.trainable_variables))
+
+keras.config.set_dtype_policy("mixed_bfloat16")
+network = Design(model="sextet", tasks=["multif0"], harmonics=[1], width=0.1).build()
+signal.alarm(120)  # ends the process if oneDNN hangs
+assert np.isfinite(network(np.ones((2, *network.input_shape[1:3], 128), np.float32))).all()

@@ -10,7 +10,7 @@ from support import finish, start
 PROBE = Path(__file__).with_name("onednn_probe.py")
 
 
-def test_a_narrow_resnet_has_the_same_gradients_with_onednn_on_and_off(tmp_path):
+def test_narrow_networks_run_and_give_the_same_gradients_with_onednn_on_and_off(tmp_path):
     gradients = {}
     for switch in ("1", "0"):
         file = tmp_path / f"{switch}.npz"

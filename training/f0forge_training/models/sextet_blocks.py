@@ -114,7 +114,9 @@ def _convolve_depthwise(x: Tensor, kernels: Tensor) -> Tensor:
     rows = tf.reshape(x, (1, x.shape[0], -1, tf.shape(x)[3]))
     rows = tf.transpose(rows, (0, 2, 3, 1))
     taps = tf.transpose(kernels[:, ::-1], (1, 0, 2))[None]
-    rows = tf.nn.depthwise_conv2d(rows, taps, (1, 1, 1, 1), "SAME")
+    # Always in float32: with few channels and 17 taps, oneDNN 3.14 can hang in bfloat16.
+    rows, taps = tf.cast(rows, tf.float32), tf.cast(taps, tf.float32)
+    rows = tf.cast(tf.nn.depthwise_conv2d(rows, taps, (1, 1, 1, 1), "SAME"), x.dtype)
     return tf.squeeze(tf.transpose(rows, (0, 3, 1, 2)), 0)
 
 
