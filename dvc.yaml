@@ -13,7 +13,7 @@ stages:
     desc: Compose and render music with exact labels, if generate.minutes is above 0
     cmd: f0forge stage generate
     deps: [sound_fonts, chord_voicings]
-    params: [generate, synthesize.bank, transcribe.voicings]
+    params: [recipe, generate, synthesize, transcribe.voicings]
     outs:
       - build/generated: &kept {persist: true}
 

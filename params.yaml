@@ -18,11 +18,14 @@ generate: # composed music, with exact labels, joins the dataset
   seed: 0
   styles: {band: 4, chorale: 3, ensemble: 1.5, piano: 0.75, guitar: 0.75} # shares of the time
   validation: 0.05
+  rooms: [] # measured impulse responses, or folders of them
 
 recombine: # so do new mixes of the training songs' stems, across songs and with composed parts
   minutes: 0
   seconds: 16
   seed: 0
+  rooms: []
+  solos: # true (best) puts a band around a solo recording; false (paper)
 
 splits: # shares of the artists; a manifest's own `split:` wins
   validation: 0.12
@@ -49,6 +52,10 @@ transcribe:
 synthesize:
   bank: sound_fonts/bank.yaml
   match: # notes (best) or probe (paper)
+  # These three are true (best) or false (paper), and hold for generated music too.
+  sfz: # SFZ libraries join the bank
+  amplifier: # electric guitars go through drive, cabinet and room
+  playable: # a guitar plays only what one hand can hold
   resynthesise: [] # monophonic instruments to rebuild along their labels, as [electric bass]
 
 audit:

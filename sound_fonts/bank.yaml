@@ -1,8 +1,10 @@
-# The sound-font bank. Every SF2 or SF3 file dropped into this folder joins it.
+# The sound-font bank. Every SF2 or SF3 file dropped into this folder joins it, and so does
+# every SFZ library's folder.
 version: 1
 
 # Fonts from elsewhere, which join when they are found: in the pretty_midi package (the first,
-# so there is always one) or in the system's sound-font folders. A path works too.
+# so there is always one) or in the system's sound-font folders. A path works too: that of
+# a font, of an SFZ file, or of a folder of SFZ libraries.
 fonts:
   - TimGM6mb.sf2
   - FluidR3_GM.sf2
@@ -21,3 +23,8 @@ programs:
 # custom:
 #   MyRhodes.sf2:
 #     electric piano: [0]
+
+# An SFZ library's instrument is read from its name. Where that is wrong or says nothing, state it
+# by the name of the file or of its folder:
+# instruments:
+#   Emily.sfz: clean electric guitar

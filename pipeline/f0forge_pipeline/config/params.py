@@ -34,15 +34,24 @@ class DemoParams(Record):
     seed: int = Field(0, ge=0)
 
 
-class RecombineParams(Record):
-    """``minutes`` is the whole length, and ``seconds`` that of a piece."""
+class _PieceParams(Record):
+    """``minutes`` is the whole length, and ``seconds`` that of a piece. ``rooms`` are impulse
+    responses, or folders of them.
+    """
 
     minutes: float = Field(0, ge=0)
     seconds: float = Field(16, ge=4, le=600)
     seed: int = Field(0, ge=0)
+    rooms: tuple[Path, ...] = ()
 
 
-class GenerateParams(RecombineParams):
+class RecombineParams(_PieceParams):
+    """With ``solos``, a recording of one instrument gets a band around it."""
+
+    solos: bool = True
+
+
+class GenerateParams(_PieceParams):
     """``styles`` share the time by these weights. ``validation`` is the share that is held out."""
 
     styles: dict[Style, PositiveFloat] = Field(
@@ -92,8 +101,13 @@ def _monophonic(stated: str) -> str:
 
 
 class SynthesizeParams(Record):
+    """``sfz``, ``amplifier`` and ``playable`` hold for generated parts as for replacements."""
+
     bank: Path = TEMPLATE / "sound_fonts" / "bank.yaml"
     match: Literal["notes", "probe"] = "notes"
+    sfz: bool = True
+    amplifier: bool = True
+    playable: bool = True
     resynthesise: tuple[Annotated[str, AfterValidator(_monophonic)], ...] = ()
 
 
@@ -212,7 +226,8 @@ RECIPES: dict[str, dict[str, Any]] = {
             "follow_tuning": False,
             "labels": "none",
         },
-        "synthesize": {"match": "probe"},
+        "synthesize": {"match": "probe", "sfz": False, "amplifier": False, "playable": False},
+        "recombine": {"solos": False},
         "audit": {"doubtful": "keep"},
     },
 }
@@ -225,6 +240,7 @@ def load_params(schema: type[P], path: Path | None = None, **overrides: Any) -> 
     stated = read_yaml(path) if path else {}
     _anchor(stated, "transcribe", "voicings", path)
     _anchor(stated, "synthesize", "bank", path)
+    _anchor_rooms(stated, path)
     _anchor(stated, "annotate", "model", path)
     _anchor(stated, "transcribe", "model", path)
     stated = overlay(stated, overrides)
@@ -239,6 +255,17 @@ def _anchor(stated: dict[str, Any], section: str, key: str, path: Path | None) -
         return
     if Path(values[key]) != SHIPPED_MODEL:
         values[key] = Path(os.path.normpath((path.parent / values[key]).absolute()))
+
+
+def _anchor_rooms(stated: dict[str, Any], path: Path | None) -> None:
+    """As ``_anchor``, for a list of paths or a single one."""
+    for section in (stated.get("generate"), stated.get("recombine")):
+        if not path or not isinstance(section, dict) or not section.get("rooms"):
+            continue
+        names = section["rooms"] if isinstance(section["rooms"], list) else [section["rooms"]]
+        if all(isinstance(name, str) for name in names):
+            rooms = (path.parent / Path(name).expanduser() for name in names)
+            section["rooms"] = [Path(os.path.normpath(room.absolute())) for room in rooms]
 
 
 def overlay(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:

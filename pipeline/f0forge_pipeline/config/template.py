@@ -20,7 +20,15 @@ _FILES = (
     "training/experiments/*.yaml",
     "training/slurm/*.sbatch",
 )
-_IGNORED = ("/build/", "/demo/", "/report/", "/runs/", "/sound_fonts/*.sf2", "/sound_fonts/*.sf3")
+_IGNORED = (
+    "/build/",
+    "/demo/",
+    "/report/",
+    "/runs/",
+    "/sound_fonts/*.sf2",
+    "/sound_fonts/*.sf3",
+    "/sound_fonts/*/",
+)
 
 
 def start_project(folder: Path) -> None:

@@ -4,7 +4,7 @@ import logging
 import math
 import pickle
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -13,7 +13,12 @@ from typing import Any
 import numpy as np
 
 from f0forge_pipeline.audio.write import write_flac
-from f0forge_pipeline.config.params import BuildParams, GenerateParams, RecombineParams
+from f0forge_pipeline.config.params import (
+    BuildParams,
+    GenerateParams,
+    RecombineParams,
+    SynthesizeParams,
+)
 from f0forge_pipeline.config.schema import read_yaml
 from f0forge_pipeline.corpus.manifest import Manifest, Track, read_manifests, write_manifest
 from f0forge_pipeline.corpus.splits import assign_splits
@@ -25,6 +30,8 @@ from f0forge_pipeline.generation.mixing import mix_labels, mix_parts
 from f0forge_pipeline.generation.parts import Part
 from f0forge_pipeline.generation.players import Studio
 from f0forge_pipeline.generation.recombine import recombine
+from f0forge_pipeline.generation.rooms import find_rooms, room_credits
+from f0forge_pipeline.generation.stem_cache import stem_cache
 from f0forge_pipeline.generation.styles import STYLES
 from f0forge_pipeline.grid import SR
 from f0forge_pipeline.labels.csv_files import write_csv
@@ -36,7 +43,10 @@ from f0forge_pipeline.runner.fingerprint import fingerprint
 from f0forge_pipeline.runner.results import Workspace
 from f0forge_pipeline.runner.run import run_one_stage
 from f0forge_pipeline.runner.stage import Stage
-from f0forge_pipeline.synthesis.bank import bundled_font, general_midi_fonts
+from f0forge_pipeline.stages.fonts import measure_fonts
+from f0forge_pipeline.synthesis.bank import bundled_font, general_midi_fonts, read_bank
+from f0forge_pipeline.synthesis.presets import Profile, Survey
+from f0forge_pipeline.synthesis.sfz_files import is_sfz
 from f0forge_pipeline.transcription.voicings import Voicings, read_voicings
 
 log = logging.getLogger(__name__)
@@ -46,6 +56,7 @@ MANIFEST = "manifest.yaml"
 _NAMES = ("Composed by f0forge", "Recombined by f0forge")
 _FACTS = "piece.json"
 _LABELS = "labels.jams"
+_STEM_CACHE = ".decoded"
 
 Composer = Callable[[Studio, Voicings], list[Part]]
 
@@ -68,6 +79,9 @@ class _Piece:
     size: int  # in samples
     fonts: tuple[Path, ...]
     voicings: Path
+    libraries: tuple[tuple[Path, Profile], ...]
+    rooms: tuple[Path, ...]
+    synthesize: SynthesizeParams
 
     @property
     def id(self) -> str:
@@ -107,9 +121,10 @@ def write_recombined(root: Path, manifest_files: Sequence[Path], params: BuildPa
     if not any(corpora):
         named = ", ".join(map(str, manifest_files)) or "The project"
         raise InputError(f"{named}: no training track has stems without bleed to recombine.")
+    library = Library(corpora, params.annotate, params.audit)
+    library.cache = root.absolute() / _STEM_CACHE
     # Pickled once, since thousands of tracks would be pickled anew for each piece.
-    library = pickle.dumps(Library(corpora, params.annotate, params.audit))
-    compose = partial(_recombine, zlib.compress(library))
+    compose = partial(_recombine, zlib.compress(pickle.dumps(library)), settings.solos)
     count = math.ceil(settings.minutes * 60 / settings.seconds)
     pieces = [
         _Draft(_id("remix", settings.seed, i), "train", (settings.seed, len(STYLES), i), compose)
@@ -121,8 +136,8 @@ def write_recombined(root: Path, manifest_files: Sequence[Path], params: BuildPa
     return _write(root, pieces, settings, params, sources=corpora, credit=f"{note} {credit}")
 
 
-def _recombine(library: bytes, studio: Studio, voicings: Voicings) -> list[Part]:
-    return recombine(studio, voicings, _unpacked(library))
+def _recombine(library: bytes, solos: bool, studio: Studio, voicings: Voicings) -> list[Part]:
+    return recombine(studio, voicings, _unpacked(library), solos=solos)
 
 
 @lru_cache(maxsize=1)
@@ -153,14 +168,20 @@ def _write(
     fonts = tuple(general_midi_fonts(params.synthesize.bank) or [bundled_font()])
     read_voicings(voicings)
     files = [f for tracks in sources for t in tracks for f in (*t.audio_files, *t.label_files)]
-    with workspace.locked(), Cluster(params.cluster) as cluster:
+    synthesize, rooms = params.synthesize, find_rooms(settings.rooms)
+    sfz = [font for font in read_bank(synthesize.bank, sfz=synthesize.sfz) if is_sfz(font.file)]
+    files += [*rooms, *(file for font in sfz for file in font.files)]
+    with workspace.locked(), stem_cache(root / _STEM_CACHE), Cluster(params.cluster) as cluster:
         digests = file_digests(sorted({*files, *fonts, voicings}), workspace, cluster)
-        inputs = [settings.seconds, fonts, voicings, sources]
+        libraries = _libraries(measure_fonts(sfz, digests, cluster))
+        inputs = [settings.model_dump(include={"seconds", "solos"}), fonts, voicings, sources]
+        inputs += [sfz, rooms, synthesize.amplifier, synthesize.playable]
         if sources:
             digests |= model_digests(params.labellers)
             inputs += [params.annotate, params.audit]
         shared = (fingerprint(inputs, digests), int(settings.seconds * SR), fonts, voicings)
-        pieces = [_Piece(draft, workspace.root, *shared) for draft in drafts]
+        sounds = (libraries, rooms, synthesize)
+        pieces = [_Piece(draft, workspace.root, *shared, *sounds) for draft in drafts]
         # If this run is cut short, the old manifest must not describe the new pieces.
         (root / MANIFEST).unlink(missing_ok=True)
         for piece, outcome in run_one_stage(_STAGE, pieces, cluster).items():
@@ -168,18 +189,34 @@ def _write(
                 raise InputError(f"{root}: {piece} could not be made: {outcome.failure.message}")
         workspace.prune(workspace.root / "pieces", {piece.id for piece in pieces})
         tracks = [_entry(piece) for piece in pieces]
+        credit = " ".join(filter(None, [credit, _library_credits(libraries), room_credits(rooms)]))
         manifest = Manifest.model_validate({"name": name, "credit": credit, "tracks": tracks})
         write_manifest(root / MANIFEST, manifest, root=root)
     log.info("%d pieces are listed in %s.", len(pieces), root / MANIFEST)
     return root / MANIFEST
 
 
+def _libraries(surveys: Mapping[Path, Survey]) -> tuple[tuple[Path, Profile], ...]:
+    """Without their spectra, which serve only for matching and would travel with each piece."""
+    return tuple(
+        (file, profile.model_copy(update={"key_spectra": ()}))
+        for file, survey in surveys.items()
+        for profile in survey.profiles
+    )
+
+
+def _library_credits(libraries: Sequence[tuple[Path, Profile]]) -> str:
+    names = dict.fromkeys(profile.name for _, profile in libraries)
+    return f"Sample libraries: {', '.join(names)}." if names else ""
+
+
 def _make(piece: _Piece, out: Path) -> None:
     rng = np.random.default_rng(piece.draft.seed)
     tuning = rng.uniform(-0.5, 0.5) if rng.random() < 0.25 else rng.normal(0, 0.06)
-    studio = Studio(piece.fonts, piece.size, tuning, rng)
+    amplifier, playable = piece.synthesize.amplifier, piece.synthesize.playable
+    studio = Studio(piece.fonts, piece.size, tuning, rng, piece.libraries, amplifier, playable)
     parts = piece.draft.compose(studio, read_voicings(piece.voicings))
-    write_flac(out / "mix.flac", mix_parts(parts, piece.size, rng), sr=SR)
+    write_flac(out / "mix.flac", mix_parts(parts, piece.size, rng, rooms=piece.rooms), sr=SR)
     labels = mix_labels(parts, piece.size)
     write_jams(out / _LABELS, labels, duration=piece.size / SR, title=piece.id, provenance={})
     for task, label in labels.items():

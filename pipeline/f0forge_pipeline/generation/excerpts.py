@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 import soxr
@@ -14,6 +15,7 @@ from f0forge_pipeline.corpus.manifest import Stem, Track
 from f0forge_pipeline.corpus.stems import read_stem
 from f0forge_pipeline.dsp.levels import mute_away_from
 from f0forge_pipeline.generation.parts import Part
+from f0forge_pipeline.generation.stem_cache import LoadedStem, load_once
 from f0forge_pipeline.grid import AUDIO_HOP, AUDIO_SR, HOP, SR, fit_length, frame_count
 from f0forge_pipeline.labelling.stem import label_stem
 from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
@@ -39,7 +41,9 @@ def usable_stems(track: Track) -> tuple[Stem, ...]:
 
 
 class Library:
-    """The stems of several corpora."""
+    """The stems of several corpora. Once decoded, they are kept in the folder ``cache``."""
+
+    cache: Path | None = None
 
     def __init__(
         self, corpora: Sequence[Sequence[Track]], annotate: AnnotateParams, audit: AuditParams
@@ -68,32 +72,38 @@ class Library:
         parts, done = [], 0
         for track in tracks:
             stems = [stem for stem in usable_stems(track) if wanted(stem)]
-            loaded = [_load(stem, *self._params) for stem in stems]
+            loaded = [load_once(stem, self._decode, self.cache) for stem in stems]
             speed = 2 ** (rng.uniform(-1, 1) * _MOST_SEMITONES / 12)
-            whole = min(frame_count(len(y)) for y, _ in loaded) - 1
+            whole = min(frame_count(len(each.y)) for each in loaded) - 1
             n_frames = min(int(whole / speed), n_samples // HOP - done)
             first = int(rng.integers(whole - int(n_frames * speed) + 1))
             if n_frames < 1:
                 continue
-            for stem, (y, label) in zip(stems, loaded, strict=True):
-                if not _is_heard(y, first, int(n_frames * speed)):
+            for stem, each in zip(stems, loaded, strict=True):
+                if not _is_heard(each, first, int(n_frames * speed)):
                     continue
-                part = Part(y, label, stem.instrument, stem.role, artist=track.artist or track.id)
+                artist = track.artist or track.id
+                part = Part(each.y, each.label, stem.instrument, stem.role, artist=artist)
                 parts.append(_placed(part, first, speed, slice(done, done + n_frames), n_samples))
-            if (done := done + n_frames) > 0.95 * n_samples / HOP:
+            done += n_frames
+            if done > 0.95 * n_samples / HOP:
                 break
         return parts
 
+    def _decode(self, stem: Stem) -> tuple[np.ndarray, Label]:
+        return _load(stem, *self._params)
 
-def _is_heard(y: np.ndarray, first: int, n_frames: int) -> bool:
+
+def _is_heard(stem: LoadedStem, first: int, n_frames: int) -> bool:
     """A resting stem holds only hiss, which mixing would raise to the level of a part."""
-    return bool(y[first * AUDIO_HOP :][: n_frames * AUDIO_HOP].std() > _RESTING * y.std())
+    excerpt = stem.y[first * AUDIO_HOP :][: n_frames * AUDIO_HOP]
+    return bool(excerpt.std() > _RESTING * stem.rms)
 
 
 def _placed(part: Part, first: int, speed: float, span: slice, n_samples: int) -> Part:
     """The part from its frame ``first`` on, at ``speed``, in the frames ``span`` of a new piece."""
     n_frames = span.stop - span.start
-    source = part.y[first * AUDIO_HOP :][: int(n_frames * speed * AUDIO_HOP) + AUDIO_HOP]
+    source = np.array(part.y[first * AUDIO_HOP :][: int(n_frames * speed * AUDIO_HOP) + AUDIO_HOP])
     y = fit_length(soxr.resample(source, AUDIO_SR * speed, SR), n_frames * HOP)
     y[: len(_FADE)] *= _FADE
     y[-len(_FADE) :] *= _FADE[::-1]

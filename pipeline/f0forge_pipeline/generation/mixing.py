@@ -11,6 +11,7 @@ from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.dsp.levels import frame_power, is_silent
 from f0forge_pipeline.generation.expression import wander
 from f0forge_pipeline.generation.parts import Part
+from f0forge_pipeline.generation.rooms import room_response
 from f0forge_pipeline.grid import HOP, SR, frame_count
 from f0forge_pipeline.labels.types import Label
 from f0forge_pipeline.names import TASKS, Task
@@ -18,11 +19,19 @@ from f0forge_pipeline.names import TASKS, Task
 _LEVEL_SPREAD_DB = 2.5
 _RMS = 0.06
 _DRY_ROOMS = 0.25
+_MEASURED_ROOMS = 0.7  # their share of the rooms, if there are any
 _LONGEST_TAIL = SR
 
 
-def mix_parts(parts: Sequence[Part], n_samples: int, rng: np.random.Generator) -> np.ndarray:
-    size = scipy.fft.next_fast_len(n_samples + _LONGEST_TAIL, real=True)
+def mix_parts(
+    parts: Sequence[Part], n_samples: int, rng: np.random.Generator, *, rooms: Sequence[Path] = ()
+) -> np.ndarray:
+    """``rooms`` are files of measured impulse responses."""
+    measured = None
+    if rooms and rng.random() < _MEASURED_ROOMS:
+        measured = room_response(rooms[int(rng.integers(len(rooms)))], rng)
+    tail = _LONGEST_TAIL if measured is None else len(measured)
+    size = scipy.fft.next_fast_len(n_samples + tail, real=True)
     place = (12 * np.log2(np.maximum(scipy.fft.rfftfreq(size, 1 / SR), 20) / 20) * 8).astype(int)
     total = np.zeros(len(place), np.complex64)
     for part in parts:
@@ -34,7 +43,7 @@ def mix_parts(parts: Sequence[Part], n_samples: int, rng: np.random.Generator) -
             gains = (10 ** (tone / 20) / loudness).astype(np.float32)
             total += scipy.fft.rfft(part.y, size) * gains[place]
     if rng.random() > _DRY_ROOMS:
-        total *= scipy.fft.rfft(_room(rng), size)
+        total *= scipy.fft.rfft(_room(rng) if measured is None else measured, size)
     y = scipy.fft.irfft(total, size)[:n_samples]
     return y * (_RMS / max(float(y.std()), 1e-9))
 

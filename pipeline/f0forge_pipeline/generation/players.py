@@ -1,4 +1,4 @@
-"""Turns notes into parts, on sound-font presets, made-up instruments or the synthetic singer."""
+"""Turns notes into parts, on presets, SFZ libraries, made-up instruments or a synthetic singer."""
 
 import atexit
 from collections.abc import Sequence
@@ -13,13 +13,15 @@ import scipy
 import soxr
 
 from f0forge_pipeline.generation import additive
-from f0forge_pipeline.generation.expression import phrase
+from f0forge_pipeline.generation.expression import Phrasing, phrase
 from f0forge_pipeline.generation.lines import Range
 from f0forge_pipeline.generation.parts import Part, Role
 from f0forge_pipeline.generation.voice import sing
 from f0forge_pipeline.grid import AUDIO_SR, HOP, SR, fit_length, frame_count
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 from f0forge_pipeline.labels.midi import without_overlaps
 from f0forge_pipeline.labels.types import Known, Note, Pitches
+from f0forge_pipeline.synthesis.amplifier import ELECTRIC_GUITARS, amplify, random_amplifier
 from f0forge_pipeline.synthesis.bank import bundled_font
 from f0forge_pipeline.synthesis.fluid import (
     DRUM_BANK,
@@ -28,9 +30,15 @@ from f0forge_pipeline.synthesis.fluid import (
     Preset,
     open_preset,
 )
+from f0forge_pipeline.synthesis.presets import Profile
 from f0forge_pipeline.synthesis.probing import key_tones, pitch_errors
+from f0forge_pipeline.synthesis.sfizz import SfzPlayer
+from f0forge_pipeline.synthesis.sfz_files import read_sfz
+from f0forge_pipeline.transcription.fretboard import playable_on_guitar
 
 _MADE_UP = 0.45  # the share of sustained lines that no font plays
+_SAMPLED = 0.5  # the share of parts that an SFZ library plays, if their instrument has one
+_LEAST_COVERAGE = 0.9  # of a part's notes that a library must have keys for
 _KITS = (0, 8, 16, 25, 32, 40)
 _LOADED = ExitStack()  # a worker keeps its presets: loading costs more than playing
 atexit.register(_LOADED.close)
@@ -50,12 +58,19 @@ class Sound(NamedTuple):
 
 @dataclass(frozen=True)
 class Studio:
-    """What the players of one piece share. ``tuning`` is in semitones."""
+    """What the players of one piece share. ``tuning`` is in semitones.
+
+    ``libraries`` are SFZ files with their profiles. ``amplifier`` and ``playable`` are the
+    parameters of those names.
+    """
 
     fonts: Sequence[Path]
     n_samples: int
     tuning: float
     rng: np.random.Generator
+    libraries: Sequence[tuple[Path, Profile]] = ()
+    amplifier: bool = True
+    playable: bool = True
 
     @property
     def n_frames(self) -> int:
@@ -73,25 +88,34 @@ class Studio:
             y, pitches = sing(notes, self.n_samples * AUDIO_SR // SR, self.rng)
             label = Known(pitches, notes=tuple(notes))
             return self._part(soxr.resample(y, AUDIO_SR, SR), label, sound, role, level)
+        if library := self._library(sound, notes):
+            return self._part(*self._sampled_line(notes, sound, *library), sound, role, level)
         shape = phrase(notes, self.n_frames, self.rng, freedom=sound.freedom, tuning=self.tuning)
         player = self._player(sound)
         if sound.freedom and (not player or self.rng.random() < _MADE_UP / (1 + sound.plucked)):
             y = additive.play(shape, self.rng, plucked=sound.plucked)
         elif player:
-            y = player.render(notes, self.n_samples, cents=100 * shape.bend, sr=SR)
-            y *= np.interp(np.arange(len(y)) / HOP, np.arange(self.n_frames), shape.gain)
+            y = self._phrased(player, notes, shape)
         else:
             return self.line([], sound, role)
         label = Known(shape.pitches, notes=tuple(self._tuned(notes)))
         return self._part(y, label, sound, role, level)
 
     def chords(self, notes: Sequence[Note], sound: Sound, role: Role, level: float = 0) -> Part:
-        if not (player := self._player(sound)):
-            return self.line([], sound, role)
         notes = without_overlaps(n for n in notes if sound.span[0] <= n.midi <= sound.span[1])
+        if self.playable and INSTRUMENTS[sound.instrument].family == "guitar":
+            notes = playable_on_guitar(notes)
+        player: Player | SfzPlayer | None
+        if library := self._library(sound, notes):
+            player, profile = library
+            notes = profile.playable(notes)
+            heard = profile.as_tuned(notes, 100 * self.tuning)
+        else:
+            player, heard = self._player(sound), self._tuned(notes)
+        if not player:
+            return self.line([], sound, role)
         y = player.render(notes, self.n_samples, cents=100 * self.tuning, sr=SR)
-        label = Known.from_notes(self._tuned(notes), self.n_frames)
-        return self._part(y, label, sound, role, level)
+        return self._part(y, Known.from_notes(heard, self.n_frames), sound, role, level)
 
     def drums(self, notes: Sequence[Note], level: float) -> Part:
         kit = Preset(self._font(), int(self.rng.choice(_KITS)), DRUM_BANK)
@@ -99,6 +123,39 @@ class Studio:
         assert player
         y = player.render(notes, self.n_samples, cents=self.rng.uniform(-200, 200), sr=SR)
         return Part(y, Known(Pitches.union([], self.n_frames)), ("drum set",), level=level)
+
+    def _phrased(
+        self, player: Player | SfzPlayer, notes: Sequence[Note], shape: Phrasing
+    ) -> np.ndarray:
+        y = player.render(notes, self.n_samples, cents=100 * shape.bend, sr=SR)
+        y *= np.interp(np.arange(len(y)) / HOP, np.arange(self.n_frames), shape.gain)
+        return y
+
+    def _sampled_line(
+        self, notes: Sequence[Note], sound: Sound, player: SfzPlayer, profile: Profile
+    ) -> tuple[np.ndarray, Known]:
+        notes = profile.playable(notes)
+        shape = phrase(notes, self.n_frames, self.rng, freedom=sound.freedom, tuning=self.tuning)
+        sounded = np.array([note.midi for note in profile.as_tuned(notes, 0)])
+        pitches = shape._replace(key=sounded[shape.note]).pitches
+        label = Known(pitches, notes=tuple(profile.as_tuned(notes, 100 * self.tuning)))
+        return self._phrased(player, notes, shape), label
+
+    def _library(self, sound: Sound, notes: Sequence[Note]) -> tuple[SfzPlayer, Profile] | None:
+        """Now and then, an SFZ library of this instrument that has keys for the notes."""
+        instruments = {sound.instrument}
+        if sound.instrument == "distorted electric guitar":
+            instruments.add("clean electric guitar")
+        fitting = [
+            (file, profile)
+            for file, profile in self.libraries
+            if profile.instrument in instruments
+            and len(profile.playable(notes)) > _LEAST_COVERAGE * len(notes)
+        ]
+        if not fitting or self.rng.random() > _SAMPLED:
+            return None
+        file, profile = self.any_of(fitting)
+        return SfzPlayer(read_sfz(file), profile.name), profile
 
     def _tuned(self, notes: Sequence[Note]) -> list[Note]:
         return [note._replace(midi=note.midi + self.tuning) for note in notes]
@@ -113,7 +170,11 @@ class Studio:
 
     def _part(self, y: np.ndarray, label: Known, sound: Sound, role: Role, db: float) -> Part:
         y = fit_length(y.astype(np.float32), self.n_samples)
-        if sound.instrument == "distorted electric guitar" and y.any():
+        distorted = sound.instrument == "distorted electric guitar"
+        if self.amplifier and sound.instrument in ELECTRIC_GUITARS and y.any():
+            amplifier = random_amplifier(self.rng, distorted=distorted)
+            y = amplify(y, amplifier, label.pitches.voiced, sr=SR)
+        elif distorted and y.any():
             driven = np.tanh(y * (self.rng.uniform(0.3, 5) / y.std()))
             y = scipy.signal.sosfilt(
                 scipy.signal.butter(2, self.rng.uniform(2500, 6000), fs=SR, output="sos"), driven

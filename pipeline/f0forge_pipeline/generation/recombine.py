@@ -1,22 +1,25 @@
 """A new piece from the stems of different songs, with composed parts for the rest."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from f0forge_pipeline.corpus.manifest import Stem
+from f0forge_pipeline.corpus.manifest import Stem, Track
 from f0forge_pipeline.generation import styles
 from f0forge_pipeline.generation.bars import Bar, fitting_key
-from f0forge_pipeline.generation.excerpts import Library, Wanted
+from f0forge_pipeline.generation.excerpts import Library, Wanted, usable_stems
 from f0forge_pipeline.generation.parts import Part
 from f0forge_pipeline.generation.players import Studio
 from f0forge_pipeline.grid import hz_to_midi
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 from f0forge_pipeline.labels.types import Known
 from f0forge_pipeline.transcription.voicings import Voicings
 
 _REAL_BACKING = 0.55
 _OWN_LEAD = 0.15
+_MOST_TAKES = 64
 _LEADS = {"real": 0.68, "composed": 0.14, "none": 0.18}
 
 
@@ -28,12 +31,43 @@ def _is_backing(stem: Stem) -> bool:
     return stem.role != "melody"
 
 
-def recombine(studio: Studio, voicings: Voicings, library: Library) -> list[Part]:
-    """A lead over another song's backing, or over a band of real and composed parts."""
+def _is_bass(stem: Stem) -> bool:
+    return stem.role == "bass" and stem.kind == "monophonic"
+
+
+def _is_drums(stem: Stem) -> bool:
+    return stem.kind == "unpitched"
+
+
+def _is_solo(track: Track) -> bool:
+    return len(usable_stems(track)) == 1
+
+
+def _chained(tracks: Sequence[Track]) -> list[Track]:
+    """After a solo take come that artist's others, then the rest, and then all of them again."""
+    takes = sorted(filter(_is_solo, tracks), key=lambda take: take.artist != tracks[0].artist)
+    return takes * math.ceil(_MOST_TAKES / len(takes))
+
+
+def recombine(
+    studio: Studio, voicings: Voicings, library: Library, *, solos: bool = True
+) -> list[Part]:
+    """A lead over another song's backing, or over a band of real and composed parts.
+
+    With ``solos``, a recording of one instrument is one part of a band, and not a whole backing.
+    """
     rng = studio.rng
 
+    def are_takes(tracks: Sequence[Track]) -> bool:
+        return solos and bool(tracks) and _is_solo(tracks[0])
+
     def real(wanted: Wanted, level: float = 0, *, among: Wanted | None = None) -> list[Part]:
-        parts = library.cut(library.draw(among or wanted, rng), wanted, studio.n_samples, rng)
+        return cut(library.draw(among or wanted, rng), wanted, level)
+
+    def cut(tracks: Sequence[Track], wanted: Wanted, level: float) -> list[Part]:
+        if are_takes(tracks):
+            tracks = _chained(tracks)
+        parts = library.cut(tracks, wanted, studio.n_samples, rng)
         # However many stems play at once, together they are about as loud as the lead.
         at_once = max(np.sum([part.y != 0 for part in parts]) / studio.n_samples, 1)
         crowded = float(level - 5 * np.log10(at_once))
@@ -47,18 +81,28 @@ def recombine(studio: Studio, voicings: Voicings, library: Library) -> list[Part
     bars = styles.band_bars(studio, _key_of(parts))
     if kind == "composed":
         parts = [styles.lead(studio, bars)]
-    if has_real_backing and (backing := real(_is_backing)):
+    tracks = library.draw(_is_backing, rng) if has_real_backing else []
+    backing = cut(tracks, _is_backing, -3 if are_takes(tracks) else 0)
+    if backing and not are_takes(tracks):
         return parts + backing
 
-    def either(wanted: Wanted, compose: Callable[[Studio, Sequence[Bar]], Part]) -> list[Part]:
+    def either(
+        wanted: Wanted, compose: Callable[[Studio, Sequence[Bar]], Part], *, needed: bool = False
+    ) -> list[Part]:
         """Real, composed or, now and then, absent."""
         luck = rng.random()
         found = real(wanted, -3) if luck < 0.5 else []
-        return found or ([compose(studio, bars)] if luck < 0.9 else [])
+        return found or ([compose(studio, bars)] if needed or luck < 0.9 else [])
 
-    parts += either(lambda stem: stem.role == "bass" and stem.kind == "monophonic", styles.bass)
-    parts += either(lambda stem: stem.kind == "unpitched", styles.drums)
-    return parts + styles.harmony(studio, bars, voicings)
+    # A part of unknown role may be the melody or the bass, unless the piece has those already.
+    has_chords = any(part.role == "unknown" for part in backing)
+    if backing and not parts:
+        bars = styles.band_bars(studio, _key_of(backing))
+    if not any(part.role == "bass" for part in backing):
+        parts += either(_is_bass, styles.bass, needed=has_chords)
+    if not any(INSTRUMENTS[part.instrument[0]].kind == "unpitched" for part in backing):
+        parts += either(_is_drums, styles.drums)
+    return parts + backing + ([] if has_chords else styles.harmony(studio, bars, voicings))
 
 
 def _key_of(parts: Sequence[Part]) -> int | None:

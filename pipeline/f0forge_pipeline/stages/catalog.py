@@ -50,12 +50,12 @@ def make_catalog(
 ) -> Catalog:
     if not (manifests := read_manifests(manifest_files)):
         raise InputError("No manifest was found. Write one with `f0forge import`.")
-    fonts = read_bank(params.synthesize.bank)
+    fonts = read_bank(params.synthesize.bank, sfz=params.synthesize.sfz)
     read_voicings(params.transcribe.voicings)
     tracks = [track for manifest in manifests for track in manifest.tracks]
     splits = assign_splits(tracks, params.splits)
     files = [file for track in tracks for file in (*track.audio_files, *track.label_files)]
-    files += [params.transcribe.voicings, *(font.file for font in fonts)]
+    files += [params.transcribe.voicings, *(file for font in fonts for file in font.files)]
     catalog = Catalog(
         credits=tuple(dict.fromkeys(m.credit for m in manifests if m.credit)),
         tracks=tuple(

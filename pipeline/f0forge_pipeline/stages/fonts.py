@@ -22,7 +22,7 @@ _FILE = "survey.json"
 
 def survey_files(fonts: Sequence[Font], root: Path) -> dict[Path, Path]:
     """Where each font's survey is kept."""
-    return {font.file: stage_folder(root, NAME) / font.file.name / _FILE for font in fonts}
+    return {font.file: stage_folder(root, NAME) / font.name / _FILE for font in fonts}
 
 
 def code() -> str:
@@ -35,21 +35,39 @@ def survey_fonts(
     files = survey_files(fonts, workspace.root)
     wanted = {font.file: fingerprint([code(), font], digests) for font in fonts}
     stale = [f for f in fonts if not current_stamp(files[f.file].parent, wanted[f.file])]
-    surveys = {font.file: _remembered(wanted[font.file]) for font in stale}
-    unknown = [font for font in stale if not surveys[font.file]]
+    for file, survey in measure_fonts(stale, digests, cluster).items():
+        workspace.publish(files[file].parent, wanted[file], partial(_write, survey))
+    workspace.prune(stage_folder(workspace.root, NAME), [font.name for font in fonts])
+
+
+def measure_fonts(
+    fonts: Sequence[Font], digests: Mapping[Path, str], cluster: Cluster
+) -> dict[Path, Survey]:
+    """Each font's survey, from the user's cache if it is there. What is left out is named."""
+    keys = {font.file: fingerprint([code(), font], digests) for font in fonts}
+    found = {font.file: _remembered(keys[font.file]) for font in fonts}
+    unknown = [font for font in fonts if not found[font.file]]
     for font, survey in cluster.map(survey_font, unknown, title=NAME):
-        surveys[font.file] = survey
+        found[font.file] = survey
         if survey:
             with suppress(OSError):  # a home folder may be read-only
-                write_text(_cache_file(wanted[font.file]), survey.model_dump_json())
-    for file, survey in surveys.items():
-        crashed = Rejection(font=file.name, reason="it crashes FluidSynth")
-        survey = survey or Survey(rejections=(crashed,))
+                write_text(_cache_file(keys[font.file]), survey.model_dump_json())
+    surveys = {}
+    for font in fonts:
+        crashed = Rejection(font=font.name, reason="it crashes the synthesiser")
+        survey = found[font.file] or Survey(rejections=(crashed,))
         for rejection in survey.rejections:
-            program = "" if rejection.program is None else f", program {rejection.program},"
-            log.warning("%s%s is left out of the bank: %s.", file, program, rejection.reason)
-        workspace.publish(files[file].parent, wanted[file], partial(_write, survey))
-    workspace.prune(stage_folder(workspace.root, NAME), [font.file.name for font in fonts])
+            log.warning("%s is left out of the bank: %s.", _what(font, rejection), rejection.reason)
+        surveys[font.file] = survey.model_copy(update={"parts": fingerprint(font.parts, digests)})
+    return surveys
+
+
+def _what(font: Font, rejection: Rejection) -> str:
+    if rejection.sample:
+        return f"{font.file}, sample {rejection.sample},"
+    if rejection.program is not None:
+        return f"{font.file}, program {rejection.program},"
+    return str(font.file)
 
 
 def _write(survey: Survey, out: Path) -> None:

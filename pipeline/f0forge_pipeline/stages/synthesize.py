@@ -14,7 +14,6 @@ from f0forge_pipeline.audio.write import write_flac
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import read_stem, sound_of, stems_to_label, stems_to_replace
 from f0forge_pipeline.dsp.resynthesis import resynthesise
-from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import AUDIO_SR
 from f0forge_pipeline.labels.store import load_labels, save_labels
 from f0forge_pipeline.labels.types import Known, Label, Pitches
@@ -22,7 +21,7 @@ from f0forge_pipeline.runner.stage import Job, Stage
 from f0forge_pipeline.stages.annotate import read_annotations
 from f0forge_pipeline.stages.transcribe import read_transcription
 from f0forge_pipeline.synthesis.presets import Survey
-from f0forge_pipeline.synthesis.replacement import match_preset, replacement
+from f0forge_pipeline.synthesis.replacement import replace_stem
 
 _FILE = "labels.npz"
 
@@ -60,25 +59,25 @@ def _resynthesise(job: Job, stem: Stem) -> tuple[np.ndarray, Known]:
 
 
 def _play(job: Job, stem: Stem) -> tuple[np.ndarray, Known]:
-    surveys = [Survey.model_validate_json(file.read_bytes()) for file in job.fonts.values()]
-    candidates = [p for s in surveys for p in s.profiles if p.instrument == stem.instrument[0]]
-    if not candidates:
-        raise InputError(
-            f"{job.params.synthesize.bank}: no usable preset stands for {stem.instrument[0]!r}. "
-            "List a program for it."
-        )
-    original, (notes, record) = read_stem(stem), read_transcription(job, stem)
-    by_notes = job.params.synthesize.match == "notes"
-    profile = match_preset(original, candidates, notes if by_notes else ())
-    font = next(file for file in job.fonts if file.name == profile.font)
-    y, label = replacement(notes, record["cents"], profile, font, original)
-    preset = profile.model_dump(include={"font", "program", "name"})
-    return y, replace(label, sources=({"stem": stem.id, **record, "preset": preset},))
+    bank = [
+        (font, profile)
+        for font, survey in job.fonts.items()
+        for profile in Survey.model_validate_json(survey.read_bytes()).profiles
+    ]
+    notes, record = read_transcription(job, stem)
+    made = replace_stem(
+        read_stem(stem), notes, record["cents"], stem.instrument[0], bank, job.params.synthesize
+    )
+    preset = made.profile.model_dump(include={"font", "program", "name"})
+    if made.amplifier:
+        preset["amplifier"] = made.amplifier._asdict()
+    return made.y, replace(made.label, sources=({"stem": stem.id, **record, "preset": preset},))
 
 
 def _inputs(job: Job) -> object:
     played = [[sound_of(stem), stem.instrument] for stem in stems_to_replace(job.track)]
-    bank = [list(job.fonts.items()), job.params.synthesize.match] if played else []
+    settings = job.params.synthesize.model_dump(include={"match", "amplifier", "playable"})
+    bank = [list(job.fonts.items()), settings] if played else []
     return [played, bank, list(map(sound_of, _to_resynthesise(job)))]
 
 

@@ -1,1 +1,1 @@
-"""From notes to audio: FluidSynth and the bank of sound fonts."""
+"""From notes to audio: the bank of sound fonts and SFZ libraries, their players, and amplifiers."""

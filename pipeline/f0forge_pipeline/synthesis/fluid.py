@@ -10,14 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.grid import AUDIO_SR, FRAME_SECONDS
-from f0forge_pipeline.labels.midi import without_overlaps
+from f0forge_pipeline.grid import AUDIO_SR
 from f0forge_pipeline.labels.types import Note
+from f0forge_pipeline.synthesis.events import BEND, midi_events
 
 DRUM_BANK = 128
 
-_BEND_PER_CENT = 8192 / 200
-_BEND = -1  # in place of a velocity
 _MEDIUM_VELOCITY = 90
 _SETTINGS = {
     "synth.reverb.active": 0,
@@ -49,20 +47,15 @@ class Player:
         sr: int = AUDIO_SR,
     ) -> np.ndarray:
         """Exactly ``n_samples``, tuned by ``cents``: one figure, or one for each frame."""
-        bends = np.rint(np.atleast_1d(cents) * _BEND_PER_CENT).astype(int)
-        changes = np.flatnonzero(np.diff(bends, prepend=0))
-        events = [(round((i - 0.5) * FRAME_SECONDS * sr), _BEND, int(bends[i])) for i in changes]
-        for note in without_overlaps(notes):
-            key = round(note.midi)
-            # At one sample, note-offs sort first, so a repeated key is struck again.
-            events += [(round(note.start * sr), note.velocity, key), (round(note.end * sr), 0, key)]
         stereo = np.zeros((2, n_samples), np.float32)
         # A new synthesiser has no voices or filter state left from another render.
         with _synth(self.preset, sr) as (synth, _):
             write, done = _writer(synth, stereo), 0
-            for sample, velocity, value in [*sorted(events), (n_samples, 0, 0)]:
-                write(done, done := min(max(sample, 0), n_samples))
-                if velocity == _BEND:
+            for sample, velocity, value in [*midi_events(notes, cents, sr), (n_samples, 0, 0)]:
+                stop = min(max(sample, 0), n_samples)
+                write(done, stop)
+                done = stop
+                if velocity == BEND:
                     synth.pitch_bend(0, value)
                 else:
                     synth.noteon(0, value, velocity)

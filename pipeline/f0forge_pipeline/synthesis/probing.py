@@ -7,8 +7,9 @@ import numpy as np
 import scipy
 
 from f0forge_pipeline.dsp.levels import SILENT_PEAK, frame_power, to_db
-from f0forge_pipeline.grid import AUDIO_SR, FRAME_SECONDS, hz_to_midi
+from f0forge_pipeline.grid import AUDIO_SR, FRAME_SECONDS, hz_to_midi, midi_to_hz
 from f0forge_pipeline.synthesis.fluid import Player
+from f0forge_pipeline.synthesis.sfizz import SfzPlayer
 
 KEYS = range(21, 109)
 LONGEST_HOLD = 6.0
@@ -18,6 +19,8 @@ _QUIETEST_KEY_DB = -30
 _LONGEST_PERIOD = AUDIO_SR // 20
 _NEARLY_AS_PERIODIC = 0.93
 _OVERSAMPLING = 4
+_FINE_SIZE = 2**17
+_FINE_REACH = 0.7  # semitones
 _DIED_AWAY_DB = 35
 _RELEASED_DB = 15
 _RELEASE_AT = 0.4
@@ -32,7 +35,7 @@ class Ring(NamedTuple):
     release: float
 
 
-def key_tones(player: Player, keys: Sequence[int] = KEYS) -> np.ndarray:
+def key_tones(player: Player | SfzPlayer, keys: Sequence[int] = KEYS) -> np.ndarray:
     """(key, sample): the start of each key, less its attack."""
     start, end = (round(seconds * AUDIO_SR) for seconds in _TONE_SECONDS)
     return player.keys_alone(keys, held=end, n_samples=end)[:, start:]
@@ -41,7 +44,8 @@ def key_tones(player: Player, keys: Sequence[int] = KEYS) -> np.ndarray:
 def pitch_errors(tones: np.ndarray, keys: Sequence[int] = KEYS) -> dict[int, float]:
     """For each key that sounds at all, how many semitones off it is."""
     levels = tones.std(axis=1)
-    if not (heard := levels > SILENT_PEAK).any():
+    heard = levels > SILENT_PEAK
+    if not heard.any():
         return {}
     heard &= levels > np.median(levels[heard]) * 10 ** (_QUIETEST_KEY_DB / 20)
     sounding = zip(np.array(keys)[heard].tolist(), tones[heard], strict=True)
@@ -63,7 +67,19 @@ def _pitch(tone: np.ndarray) -> float:
     return _OVERSAMPLING * AUDIO_SR / max(int(period), 1)
 
 
-def rings(player: Player, keys: list[int]) -> list[Ring]:
+def fine_error(tone: np.ndarray, key: int) -> float:
+    """How many semitones off a nearly right key is, by its lowest partials.
+
+    A string's higher partials are sharp, and pull its period with them.
+    """
+    spectrum = np.abs(scipy.fft.rfft(tone * np.hanning(len(tone)), _FINE_SIZE))
+    offsets = np.linspace(-_FINE_REACH, _FINE_REACH, 141)
+    hz = np.outer(midi_to_hz(key + offsets), (1, 2, 3))
+    partials = np.interp(hz * _FINE_SIZE / AUDIO_SR, np.arange(len(spectrum)), spectrum)
+    return float(np.average(offsets[partials.argmax(axis=0)], weights=partials.max(axis=0) ** 2))
+
+
+def rings(player: Player | SfzPlayer, keys: list[int]) -> list[Ring]:
     hold, release_at = round(LONGEST_HOLD * AUDIO_SR), round(_RELEASE_AT * AUDIO_SR)
     held = player.keys_alone(keys, held=hold, n_samples=hold)
     length = release_at + round(_LONGEST_RELEASE * AUDIO_SR)
