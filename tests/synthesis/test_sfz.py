@@ -9,12 +9,12 @@ from f0forge_pipeline.grid import midi_to_hz
 from f0forge_pipeline.labels.types import Note
 from f0forge_pipeline.runner.cluster import Cluster
 from f0forge_pipeline.runner.fingerprint import file_digest
-from f0forge_pipeline.stages.fonts import measure_fonts
 from f0forge_pipeline.synthesis.bank import general_midi_fonts, read_bank
 from f0forge_pipeline.synthesis.presets import survey_font
 from f0forge_pipeline.synthesis.replacement import replace_stem
 from f0forge_pipeline.synthesis.sfizz import SfzPlayer
 from f0forge_pipeline.synthesis.sfz_files import read_sfz
+from f0forge_pipeline.synthesis.surveys import measure_fonts
 from support import SR, cents, tone, write_yaml
 
 # As saved on Windows. The sample is 30 cents sharp, and lasts for a second.

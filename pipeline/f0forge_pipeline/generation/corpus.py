@@ -43,10 +43,10 @@ from f0forge_pipeline.runner.fingerprint import fingerprint
 from f0forge_pipeline.runner.results import Workspace
 from f0forge_pipeline.runner.run import run_one_stage
 from f0forge_pipeline.runner.stage import Stage
-from f0forge_pipeline.stages.fonts import measure_fonts
 from f0forge_pipeline.synthesis.bank import bundled_font, general_midi_fonts, read_bank
 from f0forge_pipeline.synthesis.presets import Profile, Survey
 from f0forge_pipeline.synthesis.sfz_files import is_sfz
+from f0forge_pipeline.synthesis.surveys import measure_fonts
 from f0forge_pipeline.transcription.voicings import Voicings, read_voicings
 
 log = logging.getLogger(__name__)
@@ -121,7 +121,7 @@ def write_recombined(root: Path, manifest_files: Sequence[Path], params: BuildPa
     if not any(corpora):
         named = ", ".join(map(str, manifest_files)) or "The project"
         raise InputError(f"{named}: no training track has stems without bleed to recombine.")
-    library = Library(corpora, params.annotate, params.audit)
+    library = Library(corpora, params.annotate, params.audit, params.transcribe)
     library.cache = root.absolute() / _STEM_CACHE
     # Pickled once, since thousands of tracks would be pickled anew for each piece.
     compose = partial(_recombine, zlib.compress(pickle.dumps(library)), settings.solos)
@@ -178,7 +178,7 @@ def _write(
         inputs += [sfz, rooms, synthesize.amplifier, synthesize.playable]
         if sources:
             digests |= model_digests(params.labellers)
-            inputs += [params.annotate, params.audit]
+            inputs += [params.annotate, params.audit, params.transcribe]
         shared = (fingerprint(inputs, digests), int(settings.seconds * SR), fonts, voicings)
         sounds = (libraries, rooms, synthesize)
         pieces = [_Piece(draft, workspace.root, *shared, *sounds) for draft in drafts]

@@ -3,30 +3,25 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import soxr
 
-from f0forge_pipeline.audit.stem import audit_stem
-from f0forge_pipeline.config.params import AnnotateParams, AuditParams
+from f0forge_pipeline.config.params import AnnotateParams, AuditParams, TranscribeParams
 from f0forge_pipeline.corpus.manifest import Stem, Track
-from f0forge_pipeline.corpus.stems import read_stem
-from f0forge_pipeline.dsp.levels import mute_away_from
 from f0forge_pipeline.generation.parts import Part
+from f0forge_pipeline.generation.source_stems import StemLabeller
 from f0forge_pipeline.generation.stem_cache import LoadedStem, load_once
 from f0forge_pipeline.grid import AUDIO_HOP, AUDIO_SR, HOP, SR, fit_length, frame_count
-from f0forge_pipeline.labelling.stem import label_stem
-from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
+from f0forge_pipeline.labels.types import Known
 
 _MOST_SEMITONES = 3
 _RESTING = 0.1
 _FADE = np.linspace(0, 1, 64, dtype=np.float32)
 # A corpus is drawn by this power of its size, so that a large one does not drown a small one.
 _SIZE_EXPONENT = 0.25
-
-_LABELS: dict[tuple, Label] = {}  # small, and dear to make: a worker keeps them all
 
 Wanted = Callable[[Stem], bool]
 
@@ -46,9 +41,13 @@ class Library:
     cache: Path | None = None
 
     def __init__(
-        self, corpora: Sequence[Sequence[Track]], annotate: AnnotateParams, audit: AuditParams
+        self,
+        corpora: Sequence[Sequence[Track]],
+        annotate: AnnotateParams,
+        audit: AuditParams,
+        transcribe: TranscribeParams | None = None,
     ) -> None:
-        self._corpora, self._params = corpora, (annotate, audit)
+        self._corpora, self._labeller = corpora, StemLabeller(annotate, audit, transcribe)
 
     def draw(self, wanted: Wanted, rng: np.random.Generator) -> list[Track]:
         """From one corpus, in random order, the tracks that have such a stem. There may be none."""
@@ -72,7 +71,8 @@ class Library:
         parts, done = [], 0
         for track in tracks:
             stems = [stem for stem in usable_stems(track) if wanted(stem)]
-            loaded = [load_once(stem, self._decode, self.cache) for stem in stems]
+            load = partial(self._labeller.load, track)
+            loaded = [load_once(stem, load, self.cache) for stem in stems]
             speed = 2 ** (rng.uniform(-1, 1) * _MOST_SEMITONES / 12)
             whole = min(frame_count(len(each.y)) for each in loaded) - 1
             n_frames = min(int(whole / speed), n_samples // HOP - done)
@@ -89,9 +89,6 @@ class Library:
             if done > 0.95 * n_samples / HOP:
                 break
         return parts
-
-    def _decode(self, stem: Stem) -> tuple[np.ndarray, Label]:
-        return _load(stem, *self._params)
 
 
 def _is_heard(stem: LoadedStem, first: int, n_frames: int) -> bool:
@@ -111,22 +108,3 @@ def _placed(part: Part, first: int, speed: float, span: slice, n_samples: int) -
     if isinstance(label, Known):
         label = label.excerpt(first, n_frames, speed).delayed(span.start)
     return replace(part, y=fit_length(np.pad(y, (span.start * HOP, 0)), n_samples), label=label)
-
-
-@lru_cache(maxsize=12)
-def _load(stem: Stem, annotate: AnnotateParams, audit: AuditParams) -> tuple[np.ndarray, Label]:
-    """Its sound at AUDIO_SR, and its label."""
-    y = read_stem(stem)
-    if stem.kind == "unpitched":
-        return y, Known(Pitches.union([], frame_count(len(y))))
-    if not stem.labels and stem.kind != "monophonic":
-        return y, Missing("its notes are not known")
-    if (key := (stem, annotate, audit)) not in _LABELS:
-        label = _LABELS[key] = label_stem(stem, y, annotate)
-        if audit.doubtful == "missing" and not stem.trusted:
-            heard = soxr.resample(y, AUDIO_SR, SR)
-            if audit_stem(heard, stem.instruments[0], label.pitches, {}, audit.limits).doubts:
-                _LABELS[key] = Missing("the audit doubts its labels")
-    if stem.labels and isinstance(known := _LABELS[key], Known):
-        y = mute_away_from(y, known.pitches.voiced)
-    return y, _LABELS[key]
