@@ -7,11 +7,13 @@ from io import BytesIO
 import numpy as np
 import pretty_midi
 import pytest
+import yaml
 from PIL import Image
 from playwright.sync_api import expect
 
 from f0forge import InputError
 from f0forge_pipeline.config.params import ClusterParams
+from f0forge_pipeline.labels.store import load_labels
 from f0forge_pipeline.report.any_jams import jams_page
 from f0forge_pipeline.report.dataset import write_report
 from support import SHARED, f0forge, made_at, needs_shared, remade, tone, write_audio, write_yaml
@@ -143,7 +145,7 @@ def test_seeking_playing_tones_and_switching_without_losing_the_place(page, corp
 
 def test_one_key_jumps_to_the_next_doubtful_passage(page, corpus):
     open_track(page, corpus, "wrong")
-    expect(page.locator("#sources")).to_contain_text("the audit doubts its labels (octave)")
+    expect(page.locator("#sources tr", has_text="vocal")).to_contain_text("the corpus's b.csv")
     page.keyboard.press("n")
     assert page.evaluate("player.time") == pytest.approx(3, abs=0.15)
     expect(page.locator("#readout")).to_contain_text("b: octave")
@@ -166,6 +168,33 @@ def test_a_corrected_export_replaces_the_label_and_only_that_track_is_redone(cor
     assert {name.split("/")[-1] for name in remade(project / "build", before[0])} == {"wrong"}
     assert remade(project / "report", before[1]) == {"tracks/wrong"}
     assert json.loads((project / "report/tracks/wrong/facts.json").read_text())["doubts"] == []
+
+
+def test_marks_saved_from_the_page_correct_the_next_build(page, corpus, tmp_path):
+    project = shutil.copytree(corpus, tmp_path / "copy")
+    open_track(page, project, "wrong")
+    for key in "]nh":
+        page.keyboard.press(key)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save marks").click()
+    name = download.value.suggested_filename
+    download.value.save_as(project / name)
+    manifest = yaml.safe_load((project / "m.yaml").read_text(encoding="utf-8"))
+    manifest["tracks"][1]["review"] = name
+    write_yaml(project / "m.yaml", manifest)
+    before = made_at(project / "report")
+    f0forge("build", "m.yaml", "--out", "build", "--workers", 1, cwd=project, status=2)
+    vocal = load_labels(project / "build/mixes/wrong/orig.npz")["vocal"]
+    assert set(vocal.pitches.line()[10:500]) == {220.5, 220.25}
+
+    f0forge("inspect", "build", "--out", "report", "--workers", 1, cwd=project)
+    assert remade(project / "report", before) == {"tracks/wrong"}
+    page.evaluate("localStorage.clear()")
+    page.reload()
+    page.keyboard.press("]")
+    expect(page.locator("#review-status")).to_contain_text("1 mark on this track")
+    keys = page.evaluate("shown.layers[0].contours.map((each) => Math.round(pitchAt(each, 0)))")
+    assert set(keys) == {57}
 
 
 def test_the_front_page_gives_the_yield_and_its_causes(page, corpus):

@@ -19,7 +19,7 @@ from f0forge_pipeline.config.schema import Record, read_yaml, validate
 from f0forge_pipeline.errors import InputError, check_written_version, suggest
 from f0forge_pipeline.files import id_key, require_file
 from f0forge_pipeline.grid import FRAME_SECONDS, fit_length, seconds_to_frames
-from f0forge_pipeline.labels.types import Known, Note, Pitches, Unknown, runs
+from f0forge_pipeline.labels.types import Known, Note, Pitches, Unknown, passages, runs
 
 log = logging.getLogger(__name__)
 
@@ -102,7 +102,7 @@ def apply_review(label: Known, marks: Sequence[Mark]) -> Known:
         return label
     factors = 2.0 ** octaves[:, None]
     whole = label.whole
-    best = fit_length((whole or label.pitches).hz, len(label.pitches)) * factors
+    best = fit_length(label.best.hz, len(label.pitches)) * factors
     n_voices = max(best.shape[1], label.pitches.hz.shape[1])
     hz = _with_voices(label.pitches.hz, n_voices)
     hz[is_marked] = _with_voices(best, n_voices)[is_marked]
@@ -115,11 +115,7 @@ def apply_review(label: Known, marks: Sequence[Mark]) -> Known:
         tuple(unknown),
         tuple(sorted(_moved(note, octaves) for note in label.notes)),
     )
-    wrong = [
-        Unknown(start * FRAME_SECONDS, end * FRAME_SECONDS, reason=MARKED_WRONG)
-        for start, end in runs(is_wrong)
-    ]
-    reviewed = confirmed.with_unknown(wrong)
+    reviewed = confirmed.with_unknown(passages(is_wrong, MARKED_WRONG))
     if whole is None or not reviewed.is_partial:
         return reviewed
     return replace(reviewed, guess=Pitches(best))

@@ -10,7 +10,7 @@ import numpy as np
 import soundfile
 
 from f0forge_pipeline.audio.read import read_audio
-from f0forge_pipeline.audit.findings import Finding
+from f0forge_pipeline.audit.findings import VERDICTS, Finding
 from f0forge_pipeline.corpus.label_rules import in_remix
 from f0forge_pipeline.corpus.manifest import Stem, Track
 from f0forge_pipeline.corpus.marks import track_marks
@@ -36,8 +36,7 @@ from f0forge_pipeline.report.page import (
 )
 from f0forge_pipeline.report.render import write_page
 from f0forge_pipeline.runner.stage import Job
-from f0forge_pipeline.stages.annotate import read_annotations
-from f0forge_pipeline.stages.audit import read_findings
+from f0forge_pipeline.stages.audit import read_audited_labels, read_findings
 from f0forge_pipeline.stages.synthesize import read_replacement, read_replacement_labels
 from f0forge_pipeline.stages.weights import read_weights
 
@@ -45,7 +44,7 @@ log = logging.getLogger(__name__)
 
 FACTS_FILE = "facts.json"
 MOST_VOICES = 12
-STAGES_READ = ("weights", "annotate", "synthesize", "audit", "remix")
+STAGES_READ = ("weights", "annotate", "transcribe", "synthesize", "audit", "remix")
 
 
 def draw_track(job: Job, predictor: Predictor | None, out: Path) -> None:
@@ -71,7 +70,7 @@ class _Built:
         self.own, self.replaced = dict[str, Known](), dict[str, Known]()
         if job.track.stems:
             self.weights, self.findings = read_weights(job), read_findings(job)
-            self.own = _known(read_annotations(job))
+            self.own = _known(read_audited_labels(job))
             self.replaced = _known(read_replacement_labels(job))
         files = {mix: job.result("remix") / f"{mix}.npz" for mix in MIXES}
         self.mixes: dict[Mix, dict[Task, Label]] = {
@@ -104,13 +103,13 @@ class _Built:
         """Pitches are counted in frames, in the fullest mix."""
         stems, fullest = self.job.track.stems, _known(self.mixes[self.fullest])
         ids = [stem.id for stem in stems]
-        doubted = {stem: found.doubts for stem, found in self.findings.items() if found.doubts}
+        faults = {stem: _faults(finding) for stem, finding in self.findings.items()}
         return {
             "keys": {task: _key_counts(label.pitches) for task, label in fullest.items()},
             "voices": _voice_counts(fullest.get("multif0")),
             "presets": [[s.instrument[0], *self._preset(s)] for s in stems if self._preset(s)],
             "worst": max((finding.worst for finding in self.findings.values()), default=None),
-            "doubts": [f"{stem}: {', '.join(doubts)}" for stem, doubts in doubted.items()],
+            "doubts": [f"{stem}: {text}" for stem, text in faults.items() if text],
             "yield": [
                 mix_yield(mix, labels, self.n_frames[mix], ids)
                 for mix, labels in self.mixes.items()
@@ -142,7 +141,7 @@ class _Built:
                 doubts += self._doubts(stem)
         for task, label in known.items():
             if mix == "orig" and label.state == "present":
-                export[f"mix.{task}"] = label.whole or label.pitches
+                export[f"mix.{task}"] = label.best
         layers = task_layers(self.mixes[mix])
         return View("Mixes", mix, y, layers, chords=chords, doubts=doubts, export=export)
 
@@ -152,13 +151,14 @@ class _Built:
         except InputError as error:  # a build may have been copied without its corpus
             log.warning("shown without its original stem: %s", error)
             y = None
-        label = self._label_of_original(stem)
+        label, finding = self._label_of_original(stem), self.findings.get(stem.id)
+        is_rejected = finding is not None and finding.verdict is not None
         return replace(
             _stem_view(stem, stem.id, y, label),
             # The audit of a transcribed stem is about its replacement.
             doubts=[] if self._preset(stem) else self._doubts(stem),
-            export={f"stem.{stem.id}": label.whole or label.pitches},
-            stem=stem.id if stem.id in self.own else "",
+            export={f"stem.{stem.id}": label.best},
+            stem=stem.id if stem.id in self.own and not is_rejected else "",
         )
 
     def _replaced_view(self, stem: Stem) -> View:
@@ -168,7 +168,7 @@ class _Built:
 
     def _label_of_original(self, stem: Stem) -> Known:
         if stem.id in self.own:
-            return self.own[stem.id]
+            return self.own[stem.id].without_doubts() if stem.trusted else self.own[stem.id]
         # The notes that are exact for the replacement are only a transcription of the original.
         label = self.replaced[stem.id]
         return replace(label, sources=(label.sources[0] | {"preset": None},))
@@ -235,7 +235,13 @@ def _chords(source: Mapping) -> list[Span]:
     return [Span(*chord) for chord in source.get("chords", ())]
 
 
+def _faults(finding: Finding) -> str:
+    return VERDICTS[finding.verdict] if finding.verdict else ", ".join(finding.doubts)
+
+
 def _verdict(finding: Finding) -> str:
+    if finding.verdict:
+        return f"gives no labels: {VERDICTS[finding.verdict]}"
     text = f"{finding.worst:.2f}"
     if finding.doubts:
         scores = [f"{name} {finding.scores[name]:g}" for name in finding.doubts]
