@@ -62,14 +62,9 @@ def test_every_voicing_is_left_whole_in_any_tuning():
         assert playable_on_guitar(notes, cents=50) == notes
 
 
-def test_a_new_note_stops_the_one_on_its_string_and_the_softest_of_a_chord_goes():
+def test_a_new_note_stops_the_one_on_its_string_and_the_highest_of_a_chord_goes():
     assert playable_on_guitar([Note(0, 2, 41), Note(1, 2, 43)]) == [Note(0, 1, 41), Note(1, 2, 43)]
-    assert playable_on_guitar([Note(0, 1, 41, 30), Note(0.01, 1, 43)]) == [Note(0.01, 1, 43)]
-
-
-def test_a_stray_high_note_does_not_stop_a_ringing_chord():
-    chord = [Note(0, 2, key) for key in SHAPES[1]]
-    assert playable_on_guitar([*chord, Note(1, 1.2, 84)]) == chord
+    assert playable_on_guitar([Note(0, 1, 79, 120), Note(0.01, 1, 43)]) == [Note(0.01, 1, 43)]
 
 
 def test_labels_hold_six_notes_at_most_with_their_releases(bank):

@@ -1,6 +1,5 @@
 """What a guitarist can hold: one note to a string, within the reach of one hand."""
 
-from bisect import bisect
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -10,16 +9,13 @@ _TUNINGS = ((40, 45, 50, 55, 59, 64), (38, 45, 50, 55, 59, 64))  # standard, and
 _HIGHEST_FRET = 24
 _STRETCH = 4  # in frets, from the lowest finger to the highest
 _TOGETHER = 0.05  # notes that start within these seconds are one chord
-# A lone note that would stop this many, each with these seconds to go, is likely an overtone.
-_CHORD_SIZE = 3
-_RINGING = 0.25
 
 
 def playable_on_guitar(notes: Iterable[Note], *, cents: float = 0) -> list[Note]:
     """The notes, cut so that those that sound at any moment can be held: six at most.
 
-    A new note stops the older ones that are in its way, but a lone note that would stop a ringing
-    chord goes itself. Of a chord that cannot be held, the softest notes go, and so does any note
+    A new note stops the older ones that are in its way. Of a chord that cannot be held, the
+    highest notes go, since a transcriber's false notes are mostly overtones. So does any note
     that is off the fretboard. No onset or pitch changes.
     ``cents`` is the tuning, if the notes' pitches include it.
     """
@@ -29,29 +25,20 @@ def playable_on_guitar(notes: Iterable[Note], *, cents: float = 0) -> list[Note]
 
     finished: list[Note] = []
     sounding: list[Note] = []
-    ordered = sorted(notes)
-    starts = [note.start for note in ordered]
-    for new in ordered:
+    for new in sorted(notes):
         now = new.start
         finished += [note for note in sounding if note.end <= now]
-        sounding = [note for note in sounding if note.end > now]
-        rivals = [*sounding, new] if new.end > now else sounding
+        rivals = [note for note in (*sounding, new) if note.end > now]
         chord = [note for note in rivals if now - note.start < _TOGETHER]
         older = [note for note in rivals if now - note.start >= _TOGETHER]
-        chord.sort(key=lambda note: -note.velocity)
+        chord.sort(key=lambda note: note.midi)
         older.sort(key=lambda note: -note.start)
-        held: list[Note] = []
-        stopped = []
+        sounding = []
         for note in chord + older:
-            if can_hold(tuple(sorted(map(key, [*held, note])))):
-                held.append(note)
+            if can_hold(tuple(sorted(map(key, [*sounding, note])))):
+                sounding.append(note)
             elif now - note.start >= _TOGETHER:
-                stopped.append(note)
-        is_lone = bisect(starts, now + _TOGETHER) - bisect(starts, now - _TOGETHER) == 1
-        if is_lone and sum(note.end - now > _RINGING for note in stopped) >= _CHORD_SIZE:
-            continue
-        sounding = held
-        finished += [note._replace(end=now) for note in stopped]
+                finished.append(note._replace(end=now))
     return sorted(finished + sounding)
 
 
