@@ -4,6 +4,7 @@ DATA holds the folders medleydb, daw_exports, singing, flute, guitars, instrumen
 guitarset and mirex05. It needs the extra `benchmarks`, for Praat.
 """
 
+import math
 import sys
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from f0forge_pipeline.labels.source import LabelFile
 from f0forge_pipeline.labels.types import Known, Pitches, passages
 
 SOLOS = {"singing": "singer", "flute": "flute", "guitars": "acoustic guitar"}
+MOST_TAKES = 70  # of a kind, so that solos do not outweigh the songs in a short training
 VALIDATION = ("MusicDelta_Rockabilly", "MusicDelta_Zeppelin", "Playlist Demo")
 # The lowest and the highest pitch in Hz, and pYIN's window.
 TRACKERS = {"melody": (70, 1000, 1024), "bass": (30, 400, 2048)}
@@ -65,7 +67,8 @@ def main(data: Path, out: Path) -> None:
     for name in ("medleydb", "daw_exports", *SOLOS):
         manifest = import_corpus(data / name, instrument=SOLOS.get(name))
         file = f"{'solos' if name in SOLOS else 'songs'}/{name}.yaml"
-        write(name, file, manifest, list(map(without_labels, manifest.tracks)))
+        tracks = manifest.tracks[:: math.ceil(len(manifest.tracks) / MOST_TAKES)]
+        write(name, file, manifest, list(map(without_labels, tracks)))
     for name in ("bands", "guitarset", "mirex05"):
         manifest = import_corpus(data / name)
         tracks = list(manifest.tracks)
