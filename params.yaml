@@ -88,7 +88,7 @@ train:
   tasks: # any of [multif0, melody, bass, vocal, piano, guitar]
   width: # scales the numbers of channels; 1 is the paper's size
   unet: # true puts a U-Net in front
-  extended: # true gives sextet two more blocks, and a follower of lines
+  extended: # true gives sextet two more blocks, and a network that refines single lines
   harmonics: # of the HCQT; by default, the model's own or the shards'
   start: # a run, .h5 weights or `shipped`, to fine-tune; leave `model` blank then
   mixes: # any of [orig, rmx, rmx-p, rmx-pg]

@@ -5,7 +5,18 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message gives the file, the cause and, if any, a remedy."""
+    """Input that cannot be used. The message gives the file, the cause and, if any, a remedy.
+
+    Commands print it without a traceback, and exit with status 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     f0forge.hcqt(np.zeros((2, 100)))
+    ... except f0forge.InputError as error:
+    ...     print(error)
+    y has shape (2, 100). Give mono audio of shape (samples,).
+    """
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -20,7 +20,7 @@ NOTES = {"melody": (0.713, 1.2, 1046.0), "bass": (2.307, 1.1, 391.0)}
 
 def states(root, track):
     examples = [each for each in open_dataset(root).examples() if each.track == track]
-    return {each.mix: "".join(each.labels[task][0] for task in TASKS) for each in examples}
+    return {each.mix: "".join(each.state(task)[0] for task in TASKS) for each in examples}
 
 
 @pytest.fixture(scope="module")
@@ -103,8 +103,8 @@ def test_stems_of_different_lengths_are_padded_to_the_song(tones):
     assert soundfile.info(tones / "mixes/late/rmx.flac").frames == 4 * SR
 
 
-def test_bleed_leaves_only_given_and_null_labels_and_no_remix(tones):
-    assert states(tones, "bleed") == {"orig": "mpmnnn"}
+def test_a_track_with_bleed_is_labelled_but_gets_no_remix(tones):
+    assert states(tones, "bleed") == {"orig": "pppnnn"}
     assert states(tones, "no stems") == {"orig": "pmmnmm"}
 
 
@@ -120,7 +120,7 @@ def test_a_corpus_s_own_labels_win(tones):
 
 
 def test_the_four_mixes_follow_the_papers_rules(small):
-    expected = {"orig": "mpppmm", "rmx": "ppppnn", "rmx-p": "pppppn", "rmx-pg": "pppppp"}
+    expected = {"orig": "pppppp", "rmx": "ppppnn", "rmx-p": "pppppn", "rmx-pg": "pppppp"}
     assert states(small / "build", "Band01_Song") == expected
 
 
@@ -129,7 +129,13 @@ def test_each_mix_has_a_valid_jams_file_with_its_provenance(small, mix):
     document = jams.load(str(small / "build/mixes/Band01_Song" / f"{mix}.jams"), validate=True)
     facts = document.sandbox.f0forge
     assert (facts["version"], facts["mix"], facts["seed"]) == (2, mix, 0)
-    assert {each.sandbox.task for each in document.annotations} == {*TASKS} - {*facts["missing"]}
+    sources = {
+        each.sandbox.task: each.annotation_metadata.data_source for each in document.annotations
+    }
+    assert {*sources} & {*TASKS} == {*TASKS} - {*facts["missing"]}
+    if mix in ("orig", "rmx-pg"):
+        expected = ("piano:partial", "model-labelled") if mix == "orig" else ("piano", "exact")
+        assert expected in sources.items()
     assert all(stem["gain"] > 0 for stem in facts["stems"])
     replaced = {stem["id"] for stem in facts["stems"] if stem["replacement"]}
     assert replaced == {"rmx-p": {"piano"}, "rmx-pg": {"piano", "guitar"}}.get(mix, set())
@@ -144,7 +150,7 @@ def test_the_demos_labels_are_close_to_the_exact_ones(small):
 
 def test_shards_are_few_and_small(small):
     files = [file for file in (small / "build/shards/Band01_Song").rglob("*") if file.is_file()]
-    assert len(files) <= 24
+    assert len(files) <= 40
     assert sum(file.stat().st_size for file in files) < 4 * (5 * 360 * 603 * 4) / 4
 
 

@@ -6,9 +6,13 @@ import subprocess
 import sys
 
 import pytest
+import yaml
 
 from f0forge import open_dataset
+from f0forge_pipeline.dvc_stages import with_track_stages
+from f0forge_pipeline.inference.model import model_file
 from f0forge_pipeline.runner.results import Workspace
+from f0forge_pipeline.stages import PROJECT_STAGES
 from support import (
     REPO,
     contents,
@@ -66,17 +70,48 @@ def test_a_parameter_rebuilds_its_own_stage(project):
     assert build(project, "--params", "p.yaml") == {"shards/a", "shards/b"}
 
 
+def test_a_labeller_that_is_trained_again_labels_again(project):
+    shutil.copyfile(model_file(None), project / "model.onnx")
+    write_yaml(project / "p.yaml", {"annotate": {"model": "model.onnx"}})
+    build(project, "--params", "p.yaml")
+    shutil.copyfile(REPO / "tests/stored/v2/run/model.onnx", project / "model.onnx")
+    made = build(project, "--params", "p.yaml")
+    assert "work/annotate/a" in made and "work/weights/a" not in made
+
+
+def test_the_shards_hold_what_the_model_reads_and_a_copy_of_them_trains_it(project, tmp_path):
+    edit(
+        project,
+        tone_track(project, "a", split="train"),
+        tone_track(project, "b", 330, split="validate"),
+    )
+    sizes = {"epochs": 1, "steps_per_epoch": 1, "validation_steps": 1, "patch_frames": 16}
+    train = {"model": "sextet", "width": 0.1, "tasks": ["vocal"], **sizes}
+    write_yaml(project / "p.yaml", {"train": train})
+    build(project, "--params", "p.yaml")
+    dataset = open_dataset(shutil.copytree(project / "out/shards", tmp_path / "copy"))
+    assert dataset.harmonics == () and next(dataset.patches()).features.shape[:2] == (3, 475)
+    f0forge("train", "copy", "--out", "run", "--params", project / "p.yaml", cwd=tmp_path)
+    assert (tmp_path / "run/model.onnx").is_file()
+
+
+def test_dvc_yaml_lists_the_stages_as_the_code_has_them():
+    text = (REPO / "dvc.yaml").read_text(encoding="utf-8")
+    assert with_track_stages(text) == text
+    assert list(yaml.safe_load(text)["stages"]) == [*PROJECT_STAGES, "report", "train", "evaluate"]
+
+
 def test_a_change_of_code_but_not_of_a_comment_rebuilds_the_stages_that_use_it(project, tmp_path):
     package = shutil.copytree(
         REPO / "pipeline/f0forge_pipeline", tmp_path / "code/f0forge_pipeline"
     )
     for name in ("chord_voicings", "sound_fonts"):
         shutil.copytree(REPO / name, package / "template" / name)
-    with (package / "dsp/salience.py").open("a") as module:
+    with (package / "dsp/hcqt.py").open("a") as module:
         module.write('"""A remark."""  # and a comment\n')
     assert build(project, env={"PYTHONPATH": str(package.parent)}) == set()
-    with (package / "dsp/salience.py").open("a") as module:
-        module.write("FULL = 255\n")
+    with (package / "dataset/shard.py").open("a") as module:
+        module.write("CHUNK_FRAMES = 256\n")
     assert build(project, env={"PYTHONPATH": str(package.parent)}) == {"shards/a", "shards/b"}
 
 

@@ -1,6 +1,7 @@
 """A new user's way: a wheel, `f0forge init` away from the checkout, and `dvc repro`."""
 
 import json
+import shutil
 import sys
 import zipfile
 from pathlib import Path
@@ -28,7 +29,7 @@ def test_the_wheel_has_every_file_of_the_packages(site):
         assert files <= contents(site / Path(package).name).items()
 
 
-def test_a_project_from_the_wheel_reproduces_and_then_rebuilds_nothing(small, site, tmp_path):
+def test_a_project_from_the_wheel_reproduces_once_and_travels(small, site, tmp_path):
     project, env = tmp_path / "my project", {"PYTHONPATH": str(site)}
     where = "from f0forge_pipeline.config.template import TEMPLATE; print(TEMPLATE)"
     assert str(site) in finish(start(sys.executable, "-c", where, env=env, cwd=tmp_path))
@@ -42,11 +43,11 @@ def test_a_project_from_the_wheel_reproduces_and_then_rebuilds_nothing(small, si
     params["cluster"]["workers"] = 1
     write_yaml(project / "params.yaml", params)
 
-    def dvc(*words):
-        """On the checkout's code, which is the wheel's, but has its kernels compiled already."""
-        return finish(start("dvc", *words, cwd=project))
+    def dvc(*words, cwd=project):
+        return finish(start("dvc", *words, cwd=cwd, env=env))
 
     dvc("repro")
+    assert list(site.glob("f0forge_pipeline/dsp/__pycache__/*.nbi")), "the wheel's kernels ran"
     assert "f1" in json.loads((project / "scores/metrics.json").read_text())["rmx-pg"]["multif0"]
     assert (project / "build/shards/chorale-00001/orig").is_dir()
     assert "rmx-pg.multif0.f1" in dvc("metrics", "show")
@@ -58,3 +59,18 @@ def test_a_project_from_the_wheel_reproduces_and_then_rebuilds_nothing(small, si
     ran = [line for line in dvc("repro").splitlines() if line.startswith("Running stage")]
     assert ran == ["Running stage 'recombine':", "Running stage 'catalog':"]
     assert remade(project / "build", before) == set()
+
+    dvc("remote", "add", "--default", "store", tmp_path / "store")
+    dvc("push")
+    author = ("-c", "user.name=test", "-c", "user.email=test@example.org")
+    finish(start("git", "add", "--all", cwd=project))
+    finish(start("git", *author, "commit", "--message", "Build", cwd=project))
+    finish(start("git", "clone", project, clone := tmp_path / "elsewhere"))
+    scores = (project / "scores/metrics.json").read_text()
+    shutil.rmtree(project)
+    dvc("pull", cwd=clone)
+    f0forge("evaluate", "build", "--model", "runs/model", "--out", "again", cwd=clone, env=env)
+    assert (clone / "again/metrics.json").read_text() == scores
+    shutil.rmtree(clone / "report")
+    f0forge("inspect", "build", "--out", "report", "--workers", 1, cwd=clone, env=env)
+    assert (clone / "report/tracks/chorale-00001").is_dir()

@@ -5,13 +5,16 @@ import pytest
 import scipy
 
 from f0forge import InputError
+from f0forge_pipeline.config.params import ClusterParams
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.store import load_labels
 from f0forge_training.evaluation.evaluate import Row
+from f0forge_training.experiments.builds import make_builds, plan_builds
 from f0forge_training.experiments.comparison import Result, compare
 from f0forge_training.experiments.definition import plan_trainings, read_experiment
-from support import REPO, f0forge, write_yaml
+from support import REPO, f0forge, tone_track, write_yaml
 
+PAPERS = sorted(f for f in REPO.glob("training/experiments/*") if f.stem != "real-stems")
 TINY = {"epochs": 1, "steps_per_epoch": 2, "validation_steps": 1, "patch_frames": 8, "width": 0.25}
 
 
@@ -63,7 +66,48 @@ def test_tracks_are_paired_after_their_seeds_are_averaged():
     assert b.p_t_test == pytest.approx(scipy.stats.ttest_rel([55, 62, 79], [51, 61, 71]).pvalue)
 
 
-@pytest.mark.parametrize("file", sorted(REPO.glob("training/experiments/*")), ids=lambda f: f.stem)
+def test_an_experiment_builds_a_dataset_for_each_condition(tmp_path):
+    splits = {"a": "train", "b": "validate", "c": "test"}
+    tracks = [tone_track(tmp_path, name, split=split) for name, split in splits.items()]
+    write_yaml(tmp_path / "m.yaml", {"tracks": tracks})
+    file = {
+        "version": 2,
+        "dataset": "runs/experiments/builds/best",
+        "seeds": [0],
+        "train": TINY | {"tasks": ["melody", "vocal"]},
+        "build": {"manifests": ["m.yaml"]},
+        "builds": {"best": None, "paper": {"recipe": "paper"}},
+        "conditions": {"best": {"dataset": "best"}, "paper": {"dataset": "paper"}},
+    }
+    write_yaml(tmp_path / "p.yaml", {"cluster": {"workers": 1}})
+    f0forge("experiment", write_yaml(tmp_path / "e.yaml", file), "--params", "p.yaml", cwd=tmp_path)
+    out = tmp_path / "runs/experiments"
+    for name in file["builds"]:
+        assert f'"recipe": "{name}"' in (out / f"builds/{name}/mixes/a/orig.jams").read_text()
+    assert len({row["run"] for row in table(out / "e/tracks.csv")}) == 2
+    rows = [row for row in table(out / "e/summary.csv") if row["condition"] == "paper"]
+    (overall,) = (float(row["mean"]) for row in rows if row["set"] == "all")
+    parts = [float(row["mean"]) for row in rows if row["set"] != "all"]
+    assert overall == pytest.approx(sum(parts) / len(parts), abs=0.1)
+
+
+def test_a_build_with_a_mistake_is_refused_before_any_starts(tmp_path):
+    builds = {"good": {"generate": {"minutes": 1}}, "bad": {"recipe": "bets"}}
+    file = write_yaml(tmp_path / "e.yaml", {"builds": builds, "conditions": {"a": None}})
+    with pytest.raises(InputError, match=r"e\.yaml: builds\.bad: .*recipe"):
+        make_builds(read_experiment(file, {}), file, tmp_path / "out", ClusterParams())
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_experiment_on_real_stems_gives_each_build_other_settings():
+    file = REPO / "training/experiments/real-stems.yaml"
+    experiment = read_experiment(file, {})
+    builds = plan_builds(experiment, file, ClusterParams())
+    assert len({params.model_dump_json() for params in builds.values()}) == len(builds)
+    assert {parts[0]["dataset"] for parts in experiment.conditions.values()} == set(builds)
+
+
+@pytest.mark.parametrize("file", PAPERS, ids=lambda file: file.stem)
 def test_the_papers_experiments_can_be_planned_at_equal_batch_sizes(file, small):
     trainings = plan_trainings(read_experiment(file, {"dataset": small / "build"}), file)
     assert len({training.name for training in trainings}) == len(trainings) >= 3

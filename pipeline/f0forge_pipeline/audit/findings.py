@@ -13,10 +13,11 @@ from f0forge_pipeline.labels.types import runs
 _PASSAGE_FRAMES = 21
 
 
-Verdict = Literal["residue", "pitched", "chords"]
+Verdict = Literal["residue", "pitched", "bleed", "chords"]
 VERDICTS: dict[Verdict, str] = {
     "residue": "it holds only the residue of other stems",
     "pitched": "it is taken for unpitched, but holds steady pitches",
+    "bleed": "it is unpitched, but other stems bleed into it",
     "chords": "it is taken for a single line, but holds chords",
 }
 

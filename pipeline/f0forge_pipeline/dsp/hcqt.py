@@ -67,10 +67,40 @@ def hcqt(
     harmonics: Sequence[float] = HARMONICS,
     backend: Literal["fast", "librosa"] = "fast",
 ) -> np.ndarray:
-    """The HCQT of mono audio, as float32 (harmonic, frequency, time).
+    """Compute the harmonic constant-Q transform (HCQT) of mono audio.
 
-    There are 360 bins from 32.7 Hz, 60 to the octave, and a frame every 256 / 22050 s, whatever
-    ``sr`` is. 1 is the largest magnitude and 0 is 80 dB below it. Silence is all 0.
+    Parameters
+    ----------
+    y : np.ndarray
+        Samples, of shape (samples,).
+    sr : float
+        Their rate in Hz. Whatever it is, there is a frame every 256 / 22050 s.
+    harmonics : sequence of float
+        One plane for each. Its 360 bins start at that multiple of 32.7 Hz, 60 to the octave.
+    backend : {"fast", "librosa"}
+        "librosa" is the slow reference.
+
+    Returns
+    -------
+    np.ndarray
+        float32 (harmonic, frequency, time). 1 is the largest magnitude, and 0 is 80 dB below it.
+        Silence is all 0.
+
+    Raises
+    ------
+    InputError
+        If ``y`` is not mono or not finite, or a harmonic is below 1/8.
+
+    Examples
+    --------
+    A sine at 261.6 Hz lies three octaves, or 180 bins, above the lowest bin.
+
+    >>> y = np.sin(2 * np.pi * 261.6 * np.arange(22050) / 22050)
+    >>> features = f0forge.hcqt(y, harmonics=[1, 2])
+    >>> features.shape
+    (2, 360, 87)
+    >>> features[:, :, 40].argmax(axis=1).tolist()
+    [180, 120]
     """
     if not len(harmonics) or min(harmonics) < 0.125:
         raise InputError(f"harmonics={harmonics}: give harmonics >= 1/8.")

@@ -43,7 +43,37 @@ class MixFit:
 
 
 def mix_weights(stems: np.ndarray, mix: np.ndarray, *, sr: float = 44100) -> np.ndarray:
-    """The gain of each stem in a mono mix. ``stems`` is (stem, sample)."""
+    """Fit the gain of each stem in a mix, by non-negative least squares.
+
+    The mix may be delayed, filtered or compressed. Where its samples are not a plain sum of the
+    stems', their spectra are fitted instead.
+
+    Parameters
+    ----------
+    stems : np.ndarray
+        Mono stems, of shape (stem, samples).
+    mix : np.ndarray
+        The mono mix, of shape (samples,).
+    sr : float
+        The rate of both, in Hz.
+
+    Returns
+    -------
+    np.ndarray
+        (stem,): amplitude gains, 0 or above. Copies of one stem share its gain equally.
+
+    Raises
+    ------
+    InputError
+        If there is no stem, or a signal is not mono or not finite.
+
+    Examples
+    --------
+    >>> stems = np.random.default_rng(0).standard_normal((2, 44100))
+    >>> gains = f0forge.mix_weights(stems, 0.5 * stems[0] + 2 * stems[1])
+    >>> [round(float(gain), 2) for gain in gains]
+    [0.5, 2.0]
+    """
     if not len(stems):
         raise InputError("stems is empty. Give an array of shape (stem, sample).")
     return fit_mix(map(as_signal, stems), as_signal(mix), sr=sr).gains

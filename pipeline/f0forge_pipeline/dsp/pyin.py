@@ -30,11 +30,41 @@ def pyin(
     frame_length: int = 2048,
     hop_length: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Track the pitch of mono audio between ``fmin`` and ``fmax`` Hz.
+    """Track the pitch of mono audio by probabilistic YIN, as ``librosa.pyin`` does.
 
-    Returns three arrays with a value for each frame: the pitch in Hz (NaN where unvoiced), whether
-    the frame is voiced, and the probability that it is. Frame ``n`` is centred on sample
-    ``n * hop_length``, which by default is a quarter of ``frame_length``.
+    Parameters
+    ----------
+    y : np.ndarray
+        Samples, of shape (samples,).
+    sr : float
+        Their rate in Hz.
+    fmin, fmax : float
+        The lowest and the highest pitch to look for, in Hz.
+    frame_length : int
+        The window, in samples. It must hold a period of ``fmin``.
+    hop_length : int, optional
+        Frame ``n`` is centred on sample ``n * hop_length``. By default, a quarter of the window.
+
+    Returns
+    -------
+    f0 : np.ndarray
+        (time,): the pitch in Hz, or NaN where the frame is unvoiced.
+    voiced_flag : np.ndarray
+        bool (time,).
+    voiced_probability : np.ndarray
+        (time,), from 0 to 1.
+
+    Raises
+    ------
+    InputError
+        If ``y`` is not mono or not finite, or the range does not fit the rate and the window.
+
+    Examples
+    --------
+    >>> y = np.sin(2 * np.pi * 220 * np.arange(22050) / 22050)
+    >>> f0, voiced_flag, voiced_probability = f0forge.pyin(y, fmin=110, fmax=880)
+    >>> round(float(f0[20])), bool(voiced_flag[20])
+    (220, True)
     """
     hop_length = frame_length // 4 if hop_length is None else hop_length
     _check(sr, fmin, fmax, frame_length, hop_length)

@@ -90,11 +90,46 @@ def predict(
     max_polyphony: int | None = None,
     refine: int = 0,
 ) -> dict[Task, Estimate]:
-    """Estimate each task's pitches in a file, or in mono samples at ``sr``.
+    """Estimate the pitches in a recording, for each task of a trained model.
 
-    ``model`` is a run's folder, its model file or Deep Salience's weights; by default, the shipped
-    model. ``tasks`` defaults to all that it has, and ``threshold`` to its own for each. With
-    ``refine``, a single line moves to the strongest harmonic sum within that many times 10 cents.
+    Parameters
+    ----------
+    audio : str, path or np.ndarray
+        An audio or video file, or mono samples of shape (samples,).
+    sr : float
+        The rate of the samples, in Hz. A file has its own.
+    model : str or path, optional
+        A run's folder, its model file, or Deep Salience's weights. By default, the shipped model.
+    tasks : sequence of str, optional
+        By default, all that the model has.
+    threshold : float, optional
+        The salience, from 0 to 1, that a pitch must reach. By default, the model's for each task.
+    max_polyphony : int, optional
+        The most pitches in one frame. The most salient ones are kept.
+    refine : int
+        Moves a single line to the strongest harmonic sum within this many times 10 cents.
+
+    Returns
+    -------
+    dict of str to Estimate
+        For each task: ``salience`` (frequency, time), ``pitches`` in Hz, and ``times`` in seconds.
+        For melody, bass and vocal, ``pitches`` is (time,), and negative where unvoiced. For the
+        other tasks it is (time, voice), and 0 where a voice rests.
+
+    Raises
+    ------
+    InputError
+        If the audio or the model cannot be read, or the model lacks a task.
+
+    Examples
+    --------
+    >>> seconds = np.arange(22050) / 22050
+    >>> y = sum(np.sin(2 * np.pi * 220 * h * seconds) / h for h in range(1, 7))
+    >>> found = f0forge.predict(y, sr=22050, tasks=["multif0"])["multif0"]
+    >>> found.salience.shape
+    (360, 87)
+    >>> bool(abs(found.pitches[40, 0] - 220) < 2)
+    True
     """
     decoding, loaded = Decoding(threshold, max_polyphony, refine), load_model(model, tasks)
     tasks = select_tasks(loaded, tasks)

@@ -11,6 +11,8 @@ from f0forge_pipeline.labelling.salience import height_at
 from f0forge_pipeline.labels.matching import is_near
 from f0forge_pipeline.labels.types import Pitches, runs
 
+CHORDS = "a single line holds chords"
+
 # Labellers and people place a note's edges a few frames apart, and that is no fault.
 _EDGE_FRAMES = 4
 _FAULT_FRAMES = 7
@@ -28,9 +30,13 @@ def unconfirmed_frames(line: Line) -> np.ndarray:
 
 
 def contradicted_frames(given: np.ndarray, line: Line) -> np.ndarray:
-    """Where a corpus's line differs from ours, and the model and a second witness both say so."""
+    """Where a corpus's line differs from ours, and the model and a second witness both say so.
+
+    On a sound that the model does not know, pYIN and the signal suffice to fault a pitch.
+    """
     differs = ~_agree(given, line.hz)
-    contradicted = differs & line.is_confirmed & line.model_agrees
+    is_other_pitch = line.model_is_silent & (given > 0) & (line.hz > 0)
+    contradicted = differs & line.is_confirmed & (line.model_agrees | is_other_pitch)
     is_crowded = scipy.ndimage.uniform_filter1d(contradicted * 1.0, _CROWD_FRAMES) > _CROWDED
     is_crowded = scipy.ndimage.maximum_filter1d(is_crowded, _CROWD_FRAMES)
     faults = np.zeros(len(given), bool)

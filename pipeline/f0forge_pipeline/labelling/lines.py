@@ -32,13 +32,14 @@ _LOUD_DB = -9  # beside the stem's loud passages. Bleed lies lower.
 
 
 class Line(NamedTuple):
-    """For each frame: the best guess in Hz or 0, whether two witnesses back it, and whether the
-    model is one of them.
+    """For each frame: the best guess in Hz or 0, whether two witnesses back it, whether the
+    model is one of them, and whether the model hears no pitch at all.
     """
 
     hz: np.ndarray
     is_confirmed: np.ndarray
     model_agrees: np.ndarray
+    model_is_silent: np.ndarray
 
 
 def line_tasks(instrument: Instrument) -> tuple[Task, Task]:
@@ -78,7 +79,7 @@ def combine_line(
     )
     rest_votes = (~is_heard).astype(int) + (pyin == 0) + ~is_loud
     is_confirmed = np.where(voiced, pitch_confirmed, rest_votes >= 2)
-    return Line(hz * voiced, is_confirmed, is_heard == voiced)
+    return Line(hz * voiced, is_confirmed, is_heard == voiced, heard.max(axis=0) < _FAINT)
 
 
 def _pitch(y: np.ndarray, heard: np.ndarray, pyin: np.ndarray, *, is_voice: bool) -> np.ndarray:

@@ -6,17 +6,17 @@ import numpy as np
 
 from f0forge_pipeline.audit.findings import Verdict
 from f0forge_pipeline.corpus.manifest import Stem
-from f0forge_pipeline.inference.decode import all_peaks, decode_peaks
 from f0forge_pipeline.inference.model import Model
+from f0forge_pipeline.labelling.bleed import own_salience
 from f0forge_pipeline.labelling.salience import Salience
-from f0forge_pipeline.labels.matching import is_near
 from f0forge_pipeline.labels.targets import known_cells
-from f0forge_pipeline.labels.types import Known, Pitches
+from f0forge_pipeline.labels.types import Known
 from f0forge_pipeline.listening.pitched import is_pitched, pitched_frames
 from f0forge_pipeline.listening.verdicts import holds_chords
 
 _MUCH_DOUBTED = 0.4  # of a line's frames. With less, its other passages are worth keeping.
 _HEARD = 0.5
+_MOST_OWN = 0.25  # of the salience, in a stem whose pitches are bleed
 
 
 def wrong_name(
@@ -25,26 +25,19 @@ def wrong_name(
     """``labels`` has those of the song's stems, by id. A stem's own label file vouches for it."""
     if stem.trusted or stem.labels:
         return None
-    if stem.kind == "unpitched" and _has_own_pitches(y, labels, model):
-        return "pitched"
+    if stem.kind == "unpitched" and is_pitched(y, pitched_frames(y, model)):
+        return "bleed" if _is_mostly_bleed(y, labels, model) else "pitched"
     label = labels.get(stem.id)
     if stem.kind == "monophonic" and label and _is_much_doubted(label) and holds_chords(y, model):
         return "chords"
     return None
 
 
-def _has_own_pitches(y: np.ndarray, labels: Mapping[str, Known], model: Model) -> bool:
-    """The bass that a drum microphone hears is labelled already, in its own stem."""
-    frames = pitched_frames(y, model)
-    if not is_pitched(y, frames):
-        return False
+def _is_mostly_bleed(y: np.ndarray, labels: Mapping[str, Known], model: Model) -> bool:
+    """The band that a drum microphone hears is labelled already, in its own stems."""
     salience = Salience(model, y, ["multif0"]).of()
-    hz = decode_peaks(all_peaks(salience, "smooth", _HEARD), _HEARD).hz
-    is_own = hz > 0
-    for other in Pitches.union([label.best for label in labels.values()], len(hz)).hz.T:
-        is_own &= ~is_near(hz, other[:, None], chroma=True)
-    is_bleed = hz.any(axis=1) & ~is_own.any(axis=1)
-    return is_pitched(y, frames & ~is_bleed)
+    salience[salience < _HEARD] = 0
+    return bool(own_salience(salience, labels.values()).sum() < _MOST_OWN * salience.sum())
 
 
 def _is_much_doubted(label: Known) -> bool:

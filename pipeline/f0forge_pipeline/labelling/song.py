@@ -60,6 +60,8 @@ class SongLabels:
         present, residues, labels = [], [], dict(self.own)
         for stem in stems:
             finding = self.findings.get(stem.id)
+            if finding and finding.verdict == "bleed":  # it adds no pitch of its own
+                continue
             if finding and finding.verdict:
                 labels[stem.id] = Missing(VERDICTS[finding.verdict])
             if self.verdict(stem) == "residue":

@@ -21,7 +21,6 @@ from f0forge_pipeline.labels.types import Known, Pitches, passages
 from f0forge_pipeline.transcription.monophonic import track_as_paper, track_line
 from f0forge_pipeline.transcription.polyphonic import Transcription, TunedStem, transcribe_tuned
 
-CHORDS = "a single line holds chords"
 UNHEARD = "a loud passage has no clear pitch"
 CONTRADICTED = "the labellers contradict the corpus"
 
@@ -65,12 +64,12 @@ def combined_label(stem: Stem, y: np.ndarray, params: AnnotateParams, given: Kno
     line = combine_line(y, instrument, pyin, salience)
     chords = doubts.chord_frames(y, salience.of("multif0"), line.hz > 0)
     if given is None:
-        regions = passages(doubts.unconfirmed_frames(line) & ~chords, DISPUTED)
+        regions = passages(doubts.unconfirmed_frames(line), DISPUTED)
         label = Known(Pitches.from_line(line.hz), (_COMBINED,))
-        return label.with_doubts([*regions, *passages(chords, CHORDS)])
+        return label.with_doubts([*regions, *passages(chords, doubts.CHORDS)])
     label = _checked(given, line, melody_only=bool(stem.labels and stem.labels.melody_only))
     # The corpus's pitch stands. What else sounds beside it is unknown.
-    unknown = tuple(sorted([*label.unknown, *passages(chords, CHORDS)]))
+    unknown = tuple(sorted([*label.unknown, *passages(chords, doubts.CHORDS)]))
     return replace(label, unknown=unknown, guess=label.whole if unknown else None)
 
 

@@ -34,7 +34,7 @@ def contradiction(y: np.ndarray, instrument: Instrument, model: Model) -> str | 
     if instrument.kind == "unpitched":
         y = loudest_excerpts(y)
         if is_pitched(y, pitched_frames(y, model)):
-            return f"{taken} it holds steady pitches."
+            return f"{taken} it holds steady pitches, its own or bleed."
         return None
     # Samplers, effects, choirs and mixed stems may sound like anything.
     if instrument.kind != "monophonic" and instrument.family not in ("keys", "guitar"):

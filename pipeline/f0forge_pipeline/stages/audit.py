@@ -15,6 +15,7 @@ from f0forge_pipeline.corpus.stems import read_stem, sound_of
 from f0forge_pipeline.dsp.harmonics import harmonic_amplitudes
 from f0forge_pipeline.files import read_json, write_json
 from f0forge_pipeline.grid import AUDIO_SR, SR
+from f0forge_pipeline.labelling.bleed import without_chords_of_bleed
 from f0forge_pipeline.labelling.names import wrong_name
 from f0forge_pipeline.labelling.salience import labeller
 from f0forge_pipeline.labels.read import read_known
@@ -54,14 +55,18 @@ def _run(job: Job, out: Path) -> None:
     stems = job.track.stems if labels or not job.track.bleed else ()
     sketches, heard, verdicts = {}, {}, dict[str, Verdict]()
     for stem in stems:
-        y, label = read_stem(stem, sr=SR), labels.get(stem.id)
+        y = read_stem(stem, sr=SR)
         sketches[stem.id] = sketch(y, weights.n_samples * SR // AUDIO_SR)
-        if listens and label:
+        if not listens:
+            continue
+        model = labeller(job.params.annotate.model)
+        if label := labels.get(stem.id):
             hz = label.best.hz
             heard[stem.id] = Heard(hz, weights.gains[stem.id] * harmonic_amplitudes(y, hz))
-        if listens and (
-            verdict := wrong_name(stem, y, labels, labeller(job.params.annotate.model))
-        ):
+            others = [other for name, other in labels.items() if name != stem.id]
+            if others and not stem.labels:
+                labels[stem.id] = without_chords_of_bleed(label, y, others, model)
+        if verdict := wrong_name(stem, y, labels, model):
             verdicts[stem.id] = verdict
     for stem in stems:
         if stem.id in heard and not stem.labels and not stem.trusted:

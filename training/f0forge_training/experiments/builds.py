@@ -14,6 +14,14 @@ log = logging.getLogger(__name__)
 
 def make_builds(experiment: Experiment, source: Path, out: Path, cluster: ClusterParams) -> None:
     """Every build's settings are checked before the first starts. Finished work is skipped."""
+    for name, params in plan_builds(experiment, source, cluster).items():
+        log.info("Building %s.", name)
+        build_project(build_folder(name, out), params)
+
+
+def plan_builds(
+    experiment: Experiment, source: Path, cluster: ClusterParams
+) -> dict[str, ProjectParams]:
     planned = {}
     for name, own in experiment.builds.items():
         settings = overlay(experiment.build, own or {}) | {"train": experiment.train}
@@ -22,6 +30,4 @@ def make_builds(experiment: Experiment, source: Path, out: Path, cluster: Cluste
         except (InputError, TypeError) as error:
             cause = str(error).removeprefix("options: ")
             raise InputError(f"{source}: builds.{name}: {cause}") from None
-    for name, params in planned.items():
-        log.info("Building %s.", name)
-        build_project(build_folder(name, out), params)
+    return planned
