@@ -46,13 +46,14 @@ def contours(
         raise InputError("Give --seeds or --model, not both.")
     check_output(out, [audio, seeds, reference])
     y = read_audio(audio)
-    given, wanted = (
-        f and read_known(f, frame_count(len(y)), task=task).pitches for f in (seeds, reference)
-    )
+    n_frames = frame_count(len(y))
+    given = read_known(seeds, n_frames, task=task).pitches if seeds else None
+    wanted = read_known(reference, n_frames, task=task).pitches if reference else None
     if model:
         from f0forge_pipeline.inference.predict import predict, voiced_pitches
 
-        found = predict(y, sr=AUDIO_SR, model=model, tasks=task and [task], threshold=_SALIENT)
+        tasks = [task] if task else None
+        found = predict(y, sr=AUDIO_SR, model=model, tasks=tasks, threshold=_SALIENT)
         given = voiced_pitches(next(iter(found.values())).pitches)
     starts = seeds_of(given) if given else detect_seeds(y, settings.seeds)
     tracked = track_seeds(y, starts, settings.tracker, workers=workers)
@@ -79,7 +80,8 @@ def sweep(
     from f0forge_pipeline.files import write_table, write_text
 
     best_file = out / "best.yaml"
-    best, *_ = found = run_sweep(find_manifests(manifests), trials, settings)
+    found = run_sweep(find_manifests(manifests), trials, settings)
+    best = found[0]
     rows = [[*dict(each.params).values(), *(round(x, 4) for x in each[1:])] for each in found]
     write_table(out / "trials.csv", [[*dict(best.params), *best._fields[1:]], *rows])
     write_text(best_file, yaml.safe_dump({"contours": {"tracker": best.params.model_dump()}}))

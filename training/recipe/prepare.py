@@ -46,7 +46,8 @@ def with_tracked_bass(track: Track, folder: Path) -> Track:
     """Plain pYIN over a bass's whole range, with none of the pipeline's mending."""
     (stem,) = (stem for stem in track.stems if stem.role == "bass")
     hz = pyin(read_stem(stem, sr=SR), sr=SR, fmin=30, fmax=400, frame_length=2048, hop_length=HOP)
-    write_csv(file := folder / f"{track.id}.csv", np.nan_to_num(hz[0]))
+    file = folder / f"{track.id}.csv"
+    write_csv(file, np.nan_to_num(hz[0]))
     return track.model_copy(update={"reference": {"bass": LabelFile(file=file)}})
 
 

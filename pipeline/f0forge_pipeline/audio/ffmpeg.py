@@ -122,13 +122,15 @@ def _frames(
     end, n_packets, n_lost = 0, 0, 0
     for packet in container.demux(stream):
         end = max(end, (packet.pts or 0) + (packet.duration or 0))
-        n_packets += packet.size > 0
+        if packet.size > 0:
+            n_packets += 1
         try:
             yield from stream.decode(packet)
         except av.FFmpegError:
             if packet.size and kind in _LENGTH_STATED:
                 raise
-            n_lost += packet.size > 0
+            if packet.size > 0:
+                n_lost += 1
             yield None
         # The empty packet that ends the stream. PyAV may fail after it, if another began midway.
         if not packet.size and packet.dts is None:

@@ -50,13 +50,15 @@ def mpeg_sections(
 
 def after_tags(file: BinaryIO, position: int) -> int:
     """The place after any ID3v2 tags at ``position``."""
-    while len(head := read_at(file, position, 10)) == 10 and head.startswith(b"ID3"):
+    while True:
+        head = read_at(file, position, 10)
+        if len(head) != 10 or not head.startswith(b"ID3"):
+            return position
         size = 0
         for byte in head[6:]:
             size = size << 7 | byte & 0x7F
         has_footer = head[5] & 0x10
         position += size + (20 if has_footer else 10)
-    return position
 
 
 def starts_frames(file: BinaryIO, position: int) -> bool:
@@ -133,7 +135,8 @@ def _frame(header: bytes) -> _Frame | None:
         kbps, n_samples = _MPEG_1_KBPS[layer][bit_rate_index - 1], 1152
         side_info = 17 if is_mono else 32
     else:
-        kbps, n_samples = _MPEG_2_KBPS[bit_rate_index - 1], 576 if layer == 3 else 1152
+        kbps = _MPEG_2_KBPS[bit_rate_index - 1]
+        n_samples = 576 if layer == 3 else 1152
         side_info = 9 if is_mono else 17
     n_bytes = n_samples * kbps * 125 // sr + padding
     return _Frame(n_bytes, n_samples, (layer, sr, is_mono), 4 + side_info)

@@ -53,7 +53,10 @@ def sndfile_blocks(path: Path, sound: soundfile.SoundFile, section: Section) -> 
     check_limits(path, sr=sr, channels=sound.channels, seconds=expected / max(sr, 1))
     n_samples = 0
     try:
-        while len(samples := sound.read(BLOCK_LENGTH, dtype="float32", always_2d=True)):
+        while True:
+            samples = sound.read(BLOCK_LENGTH, dtype="float32", always_2d=True)
+            if not len(samples):
+                break
             n_samples += len(samples)
             yield Block(samples, sr)
     except soundfile.LibsndfileError:

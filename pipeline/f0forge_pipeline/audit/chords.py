@@ -16,7 +16,8 @@ _UNEXPLAINED = 0.15
 
 def score_chords(y: np.ndarray, level_db: np.ndarray, *, is_low: bool) -> tuple[float, np.ndarray]:
     """The share of loud frames whose peaks are no one pitch's harmonics, and those frames."""
-    size, frames = 4096 if is_low else 2048, np.flatnonzero(level_db[::_STEP] > _LOUD_DB)
+    size = 4096 if is_low else 2048
+    frames = np.flatnonzero(level_db[::_STEP] > _LOUD_DB)
     marks = np.zeros(len(level_db[::_STEP]), bool)
     n_bins = (1000 if is_low else 2500) * size // SR
     spectra = filtered_spectrogram(y, frames * _STEP * HOP, first_bins(n_bins), size=size)

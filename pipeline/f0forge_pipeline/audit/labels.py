@@ -31,7 +31,8 @@ _FAINT_PEAK, _STRONG_PEAK = 0.15, 0.4
 def score_labels(y: np.ndarray, pitches: Pitches, level_db: np.ndarray) -> tuple[dict, Marks]:
     """The scores, and the frames at fault. ``level_db`` is relative to the stem's loud parts."""
     pitches = Pitches(fit_length(pitches.hz, len(level_db)))
-    voiced, is_line = pitches.voiced, np.count_nonzero(pitches.hz, axis=1).max(initial=0) <= 1
+    voiced = pitches.voiced
+    is_line = np.count_nonzero(pitches.hz, axis=1).max(initial=0) <= 1
     marks = _line_faults(y, pitches.line()) if is_line else _chord_faults(y, pitches)
     marks["absent"] |= voiced & (level_db < _INAUDIBLE_DB)
     marks["octave"] &= ~marks["absent"]
@@ -84,7 +85,8 @@ def _has_pitch(y: np.ndarray, frames: np.ndarray) -> np.ndarray:
     """Of the marked frames, those with a clear peak in their autocorrelation: no breath or hit."""
     size, pitched = 2048, np.zeros(len(frames), bool)
     window = scipy.fft.irfft(np.abs(scipy.fft.rfft(np.hanning(size), 2 * size)) ** 2)[: size // 3]
-    for batch in np.array_split(chosen := np.flatnonzero(frames), len(chosen) // 1024 + 1):
+    chosen = np.flatnonzero(frames)
+    for batch in np.array_split(chosen, len(chosen) // 1024 + 1):
         power = filtered_spectrogram(y, batch * HOP, first_bins(size // 2), size=size) ** 2
         match = scipy.fft.irfft(power, size)[:, : size // 3] / (window / window[0])
         past_first_dip = np.minimum.accumulate(match, axis=1) < 0
@@ -109,12 +111,14 @@ def _best_shift(y: np.ndarray, pitches: Pitches) -> int:
         marked[frames[inside], bins[inside]] += 1 / harmonic
     marked = np.maximum(scipy.ndimage.gaussian_filter1d(marked, 2, axis=0, order=1), 0)
     frames, bins = np.nonzero(marked > 1e-3)
-    weights, padded = marked[frames, bins], np.pad(heard, [(_SHIFTS[-1], _SHIFTS[-1]), (0, 0)])
+    weights = marked[frames, bins]
+    padded = np.pad(heard, [(_SHIFTS[-1], _SHIFTS[-1]), (0, 0)])
     fits = np.array([weights @ padded[frames + _SHIFTS[-1] + shift, bins] for shift in _SHIFTS])
     if fits.max() <= _TELLING * loudness * weights.sum():  # as in one held note
         return 0
     # A steady beat fits nearly as well a beat away.
-    return int(_SHIFTS[np.argmax(fits - _CLEAR_GAIN * np.abs(fits).max() * np.abs(_SHIFTS) ** 0.5)])
+    penalties = _CLEAR_GAIN * np.abs(fits).max() * np.abs(_SHIFTS) ** 0.5
+    return int(_SHIFTS[np.argmax(fits - penalties)])
 
 
 def _spectrogram(y: np.ndarray, n_frames: int, size: int, *, step: int = 1) -> np.ndarray:

@@ -31,7 +31,9 @@ def louder_elsewhere(name: str, stems: Mapping[str, Heard]) -> np.ndarray:
     """Which of a stem's pitches another stem has too, and clearly louder."""
     hz, amplitudes = stems[name]
     is_louder = np.zeros(hz.shape, bool)
-    for other in (heard for other_name, heard in stems.items() if other_name != name):
+    for other_name, other in stems.items():
+        if other_name == name:
+            continue
         voices = zip(*(fit_length(table, len(hz)).T for table in other), strict=True)
         for other_hz, other_amplitudes in voices:
             is_same = is_near(hz, other_hz[:, None])

@@ -43,7 +43,9 @@ def audit_stem(
 def relative_level(y: np.ndarray) -> np.ndarray:
     """Each frame's level in dB, beside the stem's loud passages."""
     level = to_db(frame_power(y, seconds=0.05, hop=HOP))
-    return level - (np.inf if is_silent(y) else np.percentile(level[level > level.max() - 30], 90))
+    if is_silent(y):
+        return level - np.inf
+    return level - np.percentile(level[level > level.max() - 30], 90)
 
 
 def leaks_into(

@@ -95,7 +95,8 @@ class TranscribeParams(Record):
 
 
 def _monophonic(stated: str) -> str:
-    if INSTRUMENTS[name := instrument_name(stated)].kind != "monophonic":
+    name = instrument_name(stated)
+    if INSTRUMENTS[name].kind != "monophonic":
         raise ValueError(f"{name!r} is not monophonic, so it cannot be resynthesised")
     return name
 

@@ -20,12 +20,7 @@ def check_output(path: Path, inputs: Sequence[Path | None]) -> None:
 
 
 def write_contours(path: Path, contours: Sequence[Contour], duration: float, title: str) -> None:
-    tables = (
-        np.column_stack(
-            [np.full(len(c.rows), number), np.arange(c.first, c.end) * POINT_SECONDS, c.rows]
-        )
-        for number, c in enumerate(contours)
-    )
+    tables = (_table(number, contour) for number, contour in enumerate(contours))
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
         if path.suffix.lower() == ".jams":
             json.dump(_as_jams(list(tables), duration, title), file, separators=(",", ":"))
@@ -33,6 +28,12 @@ def write_contours(path: Path, contours: Sequence[Contour], duration: float, tit
         for table in tables:
             pattern = "%d,%.6f,%.3f" + ",%.4g" * (table.shape[1] - 3) + "\n"
             file.write(pattern * len(table) % tuple(table.ravel().tolist()))
+
+
+def _table(number: int, contour: Contour) -> np.ndarray:
+    """A row for each point: the contour's number, seconds, Hz and the harmonics' amplitudes."""
+    seconds = np.arange(contour.first, contour.end) * POINT_SECONDS
+    return np.column_stack([np.full(len(contour.rows), number), seconds, contour.rows])
 
 
 def _as_jams(tables: Sequence[np.ndarray], duration: float, title: str) -> dict:

@@ -48,7 +48,8 @@ def _stands_out(bands: np.ndarray, most: int) -> np.ndarray:
     """Marks each frame's ``most`` highest peaks along frequency, or with 0 all its bands."""
     if not most:
         return np.ones(bands.shape, bool)
-    peaks = bands * (bands == scipy.ndimage.maximum_filter1d(bands, 3, axis=0))
+    is_peak = bands == scipy.ndimage.maximum_filter1d(bands, 3, axis=0)
+    peaks = np.where(is_peak, bands, 0)
     return (peaks > 0) & (peaks >= np.sort(peaks, axis=0)[-min(most, len(peaks))])
 
 

@@ -32,11 +32,11 @@ def sweep(manifests: Sequence[Path], n_trials: int, params: BuildParams) -> list
     """The best first. The parameters in force are among them. Test tracks are left out."""
     tracks = [track for manifest in read_manifests(manifests) for track in manifest.tracks]
     splits = assign_splits(tracks, params.splits)
-    labelled = [
-        (track, file)
-        for track in tracks
-        if splits[track.id] != "test" and (file := (track.labels | track.reference).get("melody"))
-    ]
+    labelled = []
+    for track in tracks:
+        file = (track.labels | track.reference).get("melody")
+        if file and splits[track.id] != "test":
+            labelled.append((track, file))
     if not labelled:
         named = ", ".join(map(str, manifests))
         raise InputError(f"{named}: no track outside the test split has melody labels.")

@@ -42,17 +42,24 @@ def track_seeds(
     y: np.ndarray, seeds: Sequence[Seed], params: TrackerParams, *, workers: int | None = None
 ) -> list[Contour]:
     """For audio at AUDIO_SR. Amplitudes are those of the audio with its peak at -3 dB."""
-    if not (peak := max(float(y.max()), -float(y.min()))):
+    peak = max(float(y.max()), -float(y.min()))
+    if not peak:
         return []
     y = y * np.float32(_PEAK / peak)
 
     def track(seed: Seed) -> Contour:
         point = min(max(round(seed.seconds / POINT_SECONDS), 0), len(y) // CONTOUR_HOP)
-        back, on = (follow(y, point, seed.hz, params, way=way) for way in (-1, 1))
+        backward = follow(y, point, seed.hz, params, way=-1)
+        forward = follow(y, point, seed.hz, params, way=1)
         # The filters start empty, so the seed's own point takes its amplitudes from later on.
-        settled = np.concatenate([on[:8][-1:], back[:8][-1:], np.zeros((1, on.shape[1]))])[0]
+        if len(forward):
+            settled = forward[:8][-1]
+        elif len(backward):
+            settled = backward[:8][-1]
+        else:
+            settled = np.zeros(forward.shape[1])
         middle = np.array([[seed.hz, *settled[1:]]], np.float32)
-        return Contour(point - len(back), np.concatenate([back[::-1], middle, on]))
+        return Contour(point - len(backward), np.concatenate([backward[::-1], middle, forward]))
 
     with ThreadPoolExecutor(workers or os.cpu_count()) as pool:
         contours = list(pool.map(track, seeds))

@@ -45,12 +45,11 @@ def with_paper_split(manifest: Manifest) -> Manifest:
     """Other songs train, except those of held-out artists, which are left out."""
     if not manifest.name.startswith("MedleyDB"):
         raise InputError(f"--split paper is for MedleyDB, and this corpus is {manifest.name}.")
-    splits = {
-        name_key(artist + title): split
-        for split, artists in _HELD_OUT.items()
-        for artist, titles in artists.items()
-        for title in titles.split()
-    }
+    splits = {}
+    for name, artists in _HELD_OUT.items():
+        for artist, titles in artists.items():
+            for title in titles.split():
+                splits[name_key(artist + title)] = name
     held_out = {artist for artists in _HELD_OUT.values() for artist in artists}
     tracks = []
     for track in manifest.tracks:

@@ -36,8 +36,12 @@ def _remark(stem: Stem, model: Model) -> str | None:
         return str(error).removeprefix(f"{stem.file[0]}: ")
     if stem.kind == "unknown":
         name = suggest_instrument(y, model)
-        return name and f"It sounds like {name}. If it is, write `instrument: {name}`."
+        if name is None:
+            return None
+        return f"It sounds like {name}. If it is, write `instrument: {name}`."
     if len(stem.instruments) > 1:
         return None
     sentence = contradiction(y, stem.instruments[0], model)
-    return sentence and f"{sentence} Check its `instrument` in the manifest."
+    if sentence is None:
+        return None
+    return f"{sentence} Check its `instrument` in the manifest."

@@ -49,7 +49,8 @@ def draw_patches(
     frames: int,
     rng: np.random.Generator,
 ) -> Iterator[Drawn]:
-    sources = [groups for task in tasks if (groups := _sources(examples, task))]
+    by_task = [_sources(examples, task) for task in tasks]
+    sources = [groups for groups in by_task if groups]
     pools = [_pool(groups, read, frames, _POOL_BLOCKS // len(sources), rng) for groups in sources]
     return (next(pool) for pool in cycle(pools))
 

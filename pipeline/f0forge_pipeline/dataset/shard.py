@@ -70,7 +70,11 @@ class ShardWriter:
     ) -> None:
         """``audio`` is the digest of the mix's file, from which other features can be added."""
         n_harmonics, n_bins, n_frames = features.shape
-        known = {task: label for task in TASKS if isinstance(label := labels[task], Known)}
+        known: dict[Task, Known] = {}
+        for task in TASKS:
+            label = labels[task]
+            if isinstance(label, Known):
+                known[task] = label
         planes = np.zeros((n_harmonics + len(TASKS), n_bins, n_frames), np.uint8)
         planes[:n_harmonics] = features
         for task, label in known.items():

@@ -29,7 +29,8 @@ def activity(envelopes: Sequence[np.ndarray], n_frames: int) -> np.ndarray:
     length = max(map(len, envelopes))
     levels = np.stack([fit_length(each, length) for each in envelopes]).astype(float)
     total = levels.sum(axis=0)
-    levels *= (total >= _QUIET_SONG) * len(levels) / max(total.max(), _QUIET_SONG)
+    levels *= len(levels) / max(total.max(), _QUIET_SONG)
+    levels[:, total < _QUIET_SONG] = 0
     smooth = scipy.signal.filtfilt(
         *scipy.signal.butter(2, _CUTOFF), levels, padlen=min(9, length - 1)
     )

@@ -23,5 +23,6 @@ def harmonic_amplitudes(y: np.ndarray, hz: np.ndarray) -> np.ndarray:
         spectra = scipy.ndimage.maximum_filter1d(spectra, 3, axis=1)
         bins = np.rint(hz[batch][:, :, None] * _HARMONICS * _SIZE / SR).astype(int)
         partials = spectra[np.arange(len(batch))[:, None, None], np.minimum(bins, _N_BINS - 1)]
-        amplitudes[batch] = np.linalg.norm(partials * (bins < _N_BINS), axis=2)
-    return amplitudes * (hz > 0)
+        partials[bins >= _N_BINS] = 0
+        amplitudes[batch] = np.linalg.norm(partials, axis=2)
+    return np.where(hz > 0, amplitudes, 0)

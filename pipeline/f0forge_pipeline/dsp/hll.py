@@ -61,7 +61,9 @@ def _loop(
     for step in range(n_steps):
         turn = np.exp(-2j * np.pi * hz / AUDIO_SR)
         sums[:] = 0
-        first = start + way * step * _STEP - (way < 0)
+        first = start + way * step * _STEP
+        if way < 0:
+            first -= 1
         for i in range(_STEP):
             carrier *= turn
             shifted = carrier * np.float64(y[first + way * i])

@@ -55,7 +55,8 @@ def log_spectra(y: np.ndarray, start: int, stop: int, *, level: float) -> np.nda
     logs *= np.float32(10 / np.log(10) / RANGE_DB)
     even = np.clip(logs + np.float32(1 - _HEADROOM_DB / RANGE_DB), 0, 1).transpose(0, 2, 1)
     out = np.empty((*even.shape[:2], 2 * n_measured - 1), np.float32)
-    out[:, :, ::2], out[:, :, 1::2] = even, (even[:, :, :-1] + even[:, :, 1:]) / 2
+    out[:, :, ::2] = even
+    out[:, :, 1::2] = (even[:, :, :-1] + even[:, :, 1:]) / 2
     return out[:, :, start - first : stop - first]
 
 
@@ -69,7 +70,8 @@ def _window(size: int) -> tuple[np.ndarray, int]:
 def _log_powers(spectra: np.ndarray, places: np.ndarray) -> np.ndarray:
     """At ``places``, which count FFT bins: the peaks, over a fainter copy of the rest."""
     powers, between = _powers(spectra, places)
-    out, bins = np.log(between, out=between), np.maximum(np.arange(powers.shape[1]), 1)
+    out = np.log(between, out=between)
+    bins = np.maximum(np.arange(powers.shape[1]), 1)
     _draw_peaks(np.log(powers, out=powers), BINS_PER_OCTAVE * np.log2(bins / places[0]), out)
     return out
 

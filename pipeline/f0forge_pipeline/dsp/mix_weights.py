@@ -213,9 +213,8 @@ def _uncompressed(mix: np.ndarray, model: np.ndarray) -> np.ndarray:
 def _spectra(excerpts: np.ndarray) -> np.ndarray:
     """Up to 0.7 of Nyquist, below any codec's cut-off."""
     size = excerpts.shape[1]
-    return scipy.fft.rfft(excerpts * np.hanning(size).astype(np.float32))[
-        :, : int(0.35 * size)
-    ].copy()
+    spectra = scipy.fft.rfft(excerpts * np.hanning(size).astype(np.float32))
+    return spectra[:, : int(0.35 * size)].copy()
 
 
 def _in_bands(power: np.ndarray) -> np.ndarray:

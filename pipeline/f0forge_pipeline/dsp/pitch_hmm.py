@@ -60,10 +60,8 @@ def _advance(
     """A pointer is twice the position in the band, plus the voicing that it comes from."""
     n_bins, width = scores.shape[1], len(log_move)
     reach = width // 2
-    stay, switch = (
-        np.float32(np.log1p(-_SWITCH_PROBABILITY)),
-        np.float32(np.log(_SWITCH_PROBABILITY)),
-    )
+    stay = np.float32(np.log1p(-_SWITCH_PROBABILITY))
+    switch = np.float32(np.log(_SWITCH_PROBABILITY))
     leaving = np.full((2, n_bins + 2 * reach), np.float32(-1e30))
     source = np.zeros((2, n_bins + 2 * reach), np.int32)
     move = np.empty(n_bins, np.int32)

@@ -44,14 +44,14 @@ def refine_line(y: np.ndarray, hz: np.ndarray, *, reach: int = 25) -> np.ndarray
 def harmonic_salience(y: np.ndarray, start: int, stop: int) -> np.ndarray:
     """(frame, bin) for frames ``start`` to ``stop``. Bin 0 is at 55 Hz."""
     samples = (np.arange(start, stop) * HOP - _WINDOW // 2)[:, None] + np.arange(_WINDOW + 1)
-    frames = y.take(samples, mode="clip") * ((samples >= 0) & (samples < len(y)))
+    is_inside = (samples >= 0) & (samples < len(y))
+    frames = y.take(samples, mode="clip") * is_inside
     window = np.hanning(_WINDOW).astype(np.float32)
     now, next_ = (scipy.fft.rfft(f * window, _N_FFT) for f in (frames[:, :-1], frames[:, 1:]))
     magnitudes = np.abs(now)
-    is_peak = (magnitudes[:, 1:-1] > magnitudes[:, :-2]) & (
-        magnitudes[:, 1:-1] >= magnitudes[:, 2:]
-    )
-    peaks = np.argpartition(-magnitudes[:, 1:-1] * is_peak, _MOST_PEAKS)[:, :_MOST_PEAKS]
+    inner = magnitudes[:, 1:-1]
+    is_peak = (inner > magnitudes[:, :-2]) & (inner >= magnitudes[:, 2:])
+    peaks = np.argpartition(-inner * is_peak, _MOST_PEAKS)[:, :_MOST_PEAKS]
     is_peak = np.take_along_axis(is_peak, peaks, axis=1)
     now, next_ = (np.take_along_axis(each, peaks + 1, axis=1) for each in (now, next_))
     # The instantaneous frequency is the turn of the phase over one sample.
@@ -70,10 +70,8 @@ def _sum_harmonics(hz: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
     below = 12 * width * np.log2(np.arange(1, _N_HARMONICS + 1))
     for frame in range(len(hz)):
         for peak in np.flatnonzero(amplitudes[frame] > _FAINTEST * amplitudes[frame].max()):
-            place, weight = (
-                12 * width * np.log2(hz[frame, peak] / LOWEST_HZ),
-                amplitudes[frame, peak],
-            )
+            place = 12 * width * np.log2(hz[frame, peak] / LOWEST_HZ)
+            weight = amplitudes[frame, peak]
             for step in below:
                 centre = round(place - step)
                 for k in range(max(centre - width, 0), min(centre + width + 1, N_BINS)):

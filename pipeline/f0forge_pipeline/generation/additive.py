@@ -32,9 +32,8 @@ def play(phrasing: Phrasing, rng: np.random.Generator, *, plucked: bool) -> np.n
         )
         _add_harmonics(y, phrasing.hz[latest] / SR, levels.astype(np.float32))
     breath = np.repeat(phrasing.held * (1 + 4 * np.exp(-age / 0.03)), HOP).astype(np.float32)
-    noise = scipy.signal.lfilter([1], [1, -0.8], rng.standard_normal(len(y), np.float32)).astype(
-        np.float32
-    )
+    white_noise = rng.standard_normal(len(y), np.float32)
+    noise = scipy.signal.lfilter([1], [1, -0.8], white_noise).astype(np.float32)
     return y + noise * breath * y.std() * 10 ** (rng.uniform(-50, -28) / 20)
 
 
@@ -49,10 +48,11 @@ def _spectra(phrasing: Phrasing, rng: np.random.Generator) -> np.ndarray:
     body += rng.uniform(1, 5) * wander(200, 5, rng) + rng.uniform(0, 4) * wander(200, 1, rng)
     db = np.interp(np.log2(hz), octaves, body)
     if rng.random() < 0.25:  # as a clarinet
-        db -= rng.uniform(8, 26) * (number % 2 == 0) * 0.7 ** (number / 2 - 1)
+        cut_db = rng.uniform(8, 26) * 0.7 ** (number / 2 - 1)
+        db -= np.where(number % 2 == 0, cut_db, 0)
     db += rng.normal(0, rng.uniform(1, 4), (n_notes, len(number)))[phrasing.note]
     db += rng.uniform(0.3, 1.8) * wander(db.shape, 5, rng)
-    amplitudes = 10 ** (db / 20) * (hz < 0.48 * SR)
+    amplitudes = np.where(hz < 0.48 * SR, 10 ** (db / 20), 0)
     amplitudes /= np.linalg.norm(amplitudes, axis=1, keepdims=True)
     return amplitudes * (phrasing.gain * rng.uniform(0.7, 1, n_notes)[phrasing.note])[:, None]
 

@@ -11,6 +11,7 @@ from f0forge_pipeline.transcription.strums import Stroke, strum
 from f0forge_pipeline.transcription.voicings import ROOTS, Voicings
 
 KICK, SNARE, HAT = 36, 38, 42
+_CRASH = 49
 
 _QUALITIES = {(4, 7): "maj", (3, 7): "min", (3, 6): "dim", (4, 8): "aug"}
 _RESTING = 0.1
@@ -25,16 +26,21 @@ def chords(
     bars: Sequence[Bar], rng: np.random.Generator, *, low: int, density: float, broken: bool = False
 ) -> list[Note]:
     """Block chords, or broken ones whose notes ring on as under a pedal."""
-    rhythm, held = draw_rhythm(bars[0], density, rng), rng.choice((1, 0.95, 0.8, 0.5))
-    size, level, notes = int(rng.integers(2, 6)), rng.uniform(50, 100), []
+    rhythm = draw_rhythm(bars[0], density, rng)
+    held = rng.choice((1, 0.95, 0.8, 0.5))
+    size = int(rng.integers(2, 6))
+    level = rng.uniform(50, 100)
+    spacing = 2 if low < 45 and not broken else 1  # a low block chord skips every other tone
+    notes = []
     for bar in _playing(bars, rng):
-        keys = bar.chord_tones(low, low + 28)[:: 2 if low < 45 and not broken else 1][:size]
+        keys = bar.chord_tones(low, low + 28)[::spacing][:size]
         if rng.random() < 0.2:
             keys.append(bar.scale_note(bar.step_near(keys[-1]) + int(rng.integers(1, 3))))
         for count, (start, end) in enumerate(bar.slots(rhythm, held if density else 1)):
             if density:  # only a pad sounds for ever
                 end = min(bar.end if broken and held > 0.9 else end, start + _LONGEST_RING)
-            for key in [keys[count % len(keys)]] if broken else keys:
+            struck = [keys[count % len(keys)]] if broken else keys
+            for key in struck:
                 late = rng.uniform(0, 0.02)
                 notes.append(Note(start + late, end, key, int(level + rng.integers(-12, 13))))
     return notes
@@ -49,9 +55,10 @@ def two_hands(bars: Sequence[Bar], rng: np.random.Generator) -> list[Note]:
     density = rng.uniform(0.4, 0.9) if broken else rng.uniform(0.05, 0.5)
     notes += chords(bars, rng, low=int(rng.integers(38, 56)), density=density, broken=broken)
     lowest = int(rng.integers(26, 42))
-    for bar in bars if rng.random() < 0.5 else ():
-        end = min(bar.end, bar.start + _LONGEST_RING)
-        notes.append(Note(bar.start, end, bar.triad(lowest)[0], int(rng.integers(60, 100))))
+    if rng.random() < 0.5:
+        for bar in bars:
+            end = min(bar.end, bar.start + _LONGEST_RING)
+            notes.append(Note(bar.start, end, bar.triad(lowest)[0], int(rng.integers(60, 100))))
     return notes
 
 
@@ -59,13 +66,15 @@ def guitar(
     bars: Sequence[Bar], voicings: Voicings, rng: np.random.Generator, *, power: bool
 ) -> list[Note]:
     """Strummed or picked shapes from the voicing dictionary; with ``power``, bare fifths."""
-    picked, held = not power and rng.random() < 0.35, rng.choice((1, 0.97, 0.85, 0.45))
+    picked = not power and rng.random() < 0.35
+    held = rng.choice((1, 0.97, 0.85, 0.45))
     rhythm = draw_rhythm(bars[0], rng.uniform(0.4 if picked else 0.1, 0.7), rng)
     position, notes = int(rng.integers(6)), []
     for bar in _playing(bars, rng):
         root, third, fifth = bar.triad(0)
         quality = "5" if power else _QUALITIES[(third - root) % 12, (fifth - root) % 12]
-        if not (shapes := voicings.get(f"{ROOTS[root]}:{quality}")):
+        shapes = voicings.get(f"{ROOTS[root]}:{quality}")
+        if not shapes:
             continue
         shape = shapes[position % len(shapes)]
         for count, (start, end) in enumerate(bar.slots(rhythm, held)):
@@ -88,7 +97,9 @@ def drums(bars: Sequence[Bar], rng: np.random.Generator) -> list[Note]:
     }
     notes = []
     for bar in bars:
-        played = pattern | ({49: (0,)} if rng.random() < 0.2 else {})
+        played = dict(pattern)
+        if rng.random() < 0.2:
+            played[_CRASH] = (0,)
         if rng.random() < 0.25:
             played[int(rng.choice((41, 43, 45, 47, 50)))] = draw_rhythm(bar, 0.4, rng)
         notes += [

@@ -57,9 +57,11 @@ def draw_bars(
     key: int | None = None,
 ) -> list[Bar]:
     """Bars that fill the time. A given ``key`` is major and stays; a drawn one may change."""
-    beat, beats = 60 / rng.uniform(*tempo), beats or int(rng.choice((4, 4, 4, 3, 2)))
+    beat = 60 / rng.uniform(*tempo)
+    beats = beats or int(rng.choice((4, 4, 4, 3, 2)))
     scale = MAJOR if key is not None else _MODES[rng.integers(len(_MODES))]
-    tonic, start = int(rng.integers(12)) if key is None else key, rng.uniform(0, 0.3)
+    tonic = int(rng.integers(12)) if key is None else key
+    start = rng.uniform(0, 0.3)
     bars: list[Bar] = []
     while start < seconds or not bars:
         if key is None and rng.random() < _KEY_CHANGE:

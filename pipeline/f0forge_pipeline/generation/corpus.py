@@ -53,7 +53,6 @@ log = logging.getLogger(__name__)
 
 MANIFEST = "manifest.yaml"
 
-_NAMES = ("Composed by f0forge", "Recombined by f0forge")
 _FACTS = "piece.json"
 _LABELS = "labels.jams"
 _STEM_CACHE = ".decoded"
@@ -161,13 +160,16 @@ def _write(
 ) -> Path:
     if not drafts:
         raise InputError("Say how much music to make, as with `--minutes 60`.")
-    name = _NAMES[bool(sources)]
+    name = "Recombined by f0forge" if sources else "Composed by f0forge"
     if (root / MANIFEST).exists() and read_yaml(root / MANIFEST).get("name") != name:
         raise InputError(f"{root / MANIFEST}: is another corpus. Use another --out.")
     workspace, voicings = Workspace(root), params.transcribe.voicings
     fonts = tuple(general_midi_fonts(params.synthesize.bank) or [bundled_font()])
     read_voicings(voicings)
-    files = [f for tracks in sources for t in tracks for f in (*t.audio_files, *t.label_files)]
+    files: list[Path] = []
+    for corpus in sources:
+        for track in corpus:
+            files += [*track.audio_files, *track.label_files]
     synthesize, rooms = params.synthesize, find_rooms(settings.rooms)
     sfz = [font for font in read_bank(synthesize.bank, sfz=synthesize.sfz) if is_sfz(font.file)]
     files += [*rooms, *(file for font in sfz for file in font.files)]

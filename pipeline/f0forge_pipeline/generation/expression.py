@@ -48,7 +48,8 @@ def phrase(
     n, seconds = len(notes), np.maximum(age, 0) * FRAME_SECONDS
     leap = np.diff([each.midi for each in notes], prepend=notes[0].midi)
     approach = np.where(rng.random(n) < 0.5, -leap, rng.normal(-0.3, 0.5, n))
-    approach *= rng.random(n) < freedom * rng.uniform(0, 0.6)
+    has_glide = rng.random(n) < freedom * rng.uniform(0, 0.6)
+    approach[~has_glide] = 0
     bend = of_note(approach) * np.exp(-seconds / of_note(rng.uniform(0.015, 0.06, n)))
     rate = rng.uniform(4.5, 6.8) * (1 + 0.05 * wander(n_frames, 30, rng))
     depth = freedom * rng.uniform(0, 0.38) * of_note(rng.uniform(0.4, 1, n))

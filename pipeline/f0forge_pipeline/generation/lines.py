@@ -32,12 +32,16 @@ def tune(
         if rng.random() < resting:
             continue
         slots = bar.slots(draw_rhythm(bar, density * rng.uniform(0.6, 1.2), rng), held)
-        for start, end in slots[: -1 if len(slots) > 1 and rng.random() < 2 * resting else None]:
+        if len(slots) > 1 and rng.random() < 2 * resting:
+            slots = slots[:-1]  # the bar ends with a rest
+        for start, end in slots:
             leap = rng.normal((middle - key) / 7, 3.5 if rng.random() < 0.2 else 1.3)
             key = bar.scale_note(bar.step_near(key) + round(leap))
             if end - start >= 0.9 * bar.beat:
                 key = min(bar.chord_tones(low, high), key=lambda tone: abs(tone - key))
-            key = int(np.clip(key + (rng.random() < 0.04), low, high))
+            if rng.random() < 0.04:
+                key += 1  # an accidental
+            key = int(np.clip(key, low, high))
             if end - start > _SHORTEST:
                 notes.append(Note(start, end, key, int(rng.integers(70, 115))))
     return notes
@@ -50,14 +54,15 @@ def bass_line(bars: Sequence[Bar], rng: np.random.Generator, *, busiest: float =
     rhythm = draw_rhythm(bars[0], rng.uniform(0.1, busiest), rng)
     if is_walking or (rng.random() < 0.25 and busiest > 0.5):
         rhythm = tuple(np.arange(0, bars[0].beats, 1 if is_walking else 0.5).tolist())
-    notes, restless = [], 0.9 if is_walking else rng.uniform(0, 0.7)
+    off_root_probability = 0.9 if is_walking else rng.uniform(0, 0.7)
+    notes = []
     for bar in bars:
         if rng.random() < 0.08:
             continue
         root = bar.triad(lowest)[0]
         for count, (start, end) in enumerate(bar.slots(rhythm, held)):
             key = root
-            if count and rng.random() < restless:
+            if count and rng.random() < off_root_probability:
                 passing = bar.scale_note(bar.step_near(root) + int(rng.integers(-1, 6)))
                 key = int(rng.choice([*bar.triad(lowest), root + 12, passing, passing]))
             if end - start > _SHORTEST and rng.random() > 0.06:
@@ -75,24 +80,31 @@ def chorale(
     keys = [float(np.mean(span)) for span in spans]
     pause = 0
     for bar in bars:
-        if pause := max(pause - 1, 0):
+        pause = max(pause - 1, 0)
+        if pause:
             for notes in voices:
-                notes[-1] = notes[-1]._replace(end=bar.end - (pause == 1) * rng.uniform(0.1, 0.4))
+                breath = rng.uniform(0.1, 0.4)
+                end = bar.end - breath if pause == 1 else bar.end
+                notes[-1] = notes[-1]._replace(end=end)
             continue
         taken: list[int] = []
         for number, (notes, span) in enumerate(zip(voices, spans, strict=True)):
             tones = np.array(bar.chord_tones(*span))
             cost = np.abs(np.abs(tones - keys[number]) - 1.5) + rng.uniform(0, 5, len(tones))
-            cost += 9 * (tones <= max(taken, default=0))
-            cost += 3 * np.isin(tones % 12, np.mod(taken, 12))
+            cost[tones <= max(taken, default=0)] += 9  # voices should not cross
+            cost[np.isin(tones % 12, np.mod(taken, 12))] += 3  # nor double each other
             if not taken:
-                cost += 5 * (tones % 12 != bar.triad(0)[0])
-            taken.append(key := int(tones[np.argmin(cost)]))
+                cost[tones % 12 != bar.triad(0)[0]] += 5  # the lowest prefers the root
+            key = int(tones[np.argmin(cost)])
+            taken.append(key)
             keys[number] = key
-            velocity, start = int(rng.integers(70, 105)), max(bar.start + rng.normal(0, 0.015), 0)
+            velocity = int(rng.integers(70, 105))
+            start = max(bar.start + rng.normal(0, 0.015), 0)
             if rng.random() < 0.22:
                 passing = bar.scale_note(bar.step_near(key) + int(rng.choice((-1, 1))))
-                notes.append(Note(start, start := (bar.start + bar.end) / 2, key, velocity))
+                halfway = (bar.start + bar.end) / 2
+                notes.append(Note(start, halfway, key, velocity))
+                start = halfway
                 key = int(np.clip(passing, *span))
             notes.append(Note(start, bar.end - rng.choice((0, 0, 0, 0.04)), key, velocity))
         pause = int(rng.integers(2, 4)) if rng.random() < 0.12 else 0

@@ -74,8 +74,10 @@ def recombine(
         return [replace(p, level=level if p.role == "melody" else crowded) for p in parts]
 
     has_real_backing = rng.random() < _REAL_BACKING
-    if has_real_backing and rng.random() < _OWN_LEAD and (song := real(bool, among=_is_lead)):
-        return song
+    if has_real_backing and rng.random() < _OWN_LEAD:
+        whole_song = real(lambda _: True, among=_is_lead)
+        if whole_song:
+            return whole_song
     kind = rng.choice(list(_LEADS), p=list(_LEADS.values()))
     parts = real(_is_lead) if kind == "real" else []
     bars = styles.band_bars(studio, _key_of(parts))
@@ -90,9 +92,11 @@ def recombine(
         wanted: Wanted, compose: Callable[[Studio, Sequence[Bar]], Part], *, needed: bool = False
     ) -> list[Part]:
         """Real, composed or, now and then, absent."""
-        luck = rng.random()
-        found = real(wanted, -3) if luck < 0.5 else []
-        return found or ([compose(studio, bars)] if needed or luck < 0.9 else [])
+        draw = rng.random()
+        found = real(wanted, -3) if draw < 0.5 else []
+        if found:
+            return found
+        return [compose(studio, bars)] if needed or draw < 0.9 else []
 
     # A part of unknown role may be the melody or the bass, unless the piece has those already.
     has_chords = any(part.role == "unknown" for part in backing)

@@ -93,7 +93,9 @@ def harmony(studio: Studio, bars: Sequence[Bar], voicings: Voicings) -> list[Par
             notes = backing.guitar(bars, voicings, rng, power=power)
         elif kind == 1:
             sound, broken = studio.any_of(_KEYBOARDS), rng.random() < 0.4
-            density = rng.uniform(0.1, 0.4) + 0.3 * broken
+            density = rng.uniform(0.1, 0.4)
+            if broken:
+                density += 0.3
             notes = backing.chords(bars, rng, low=low, density=density, broken=broken)
         else:
             sound, notes = studio.any_of(_PADS), backing.chords(bars, rng, low=low, density=0)
@@ -116,7 +118,11 @@ def _seats(studio: Studio) -> list[tuple[Sound, Range, Role]]:
     for number in chosen:
         low, high = (note + int(studio.rng.integers(-3, 3)) for note in _REGISTERS[number])
         sound = studio.any_of([s for s in pool if s.span[0] <= low + 4 and s.span[1] >= high - 4])
-        role: Role = "melody" if number == chosen[-1] else "bass" if number == 0 else None
+        role: Role = None
+        if number == chosen[-1]:
+            role = "melody"
+        elif number == 0:
+            role = "bass"
         seats.append((sound, (max(low, sound.span[0]), min(high, sound.span[1])), role))
     return seats
 
@@ -134,10 +140,11 @@ def _chorale(studio: Studio, _: Voicings) -> list[Part]:
 def _ensemble(studio: Studio, _: Voicings) -> list[Part]:
     """Lines that go their own ways, at times with a piano."""
     bars, rng = draw_bars(studio.n_samples / SR, studio.rng, tempo=(50, 115)), studio.rng
-    parts = [
-        studio.line(lines.tune(bars, span, rng, resting=0.08), sound, role, 2 * (role == "melody"))
-        for sound, span, role in _seats(studio)
-    ]
+    parts = []
+    for sound, span, role in _seats(studio):
+        notes = lines.tune(bars, span, rng, resting=0.08)
+        level_db = 2 if role == "melody" else 0
+        parts.append(studio.line(notes, sound, role, level_db))
     if rng.random() < 0.25:
         notes = backing.chords(bars, rng, low=int(rng.integers(43, 60)), density=0.3)
         parts.append(studio.chords(notes, _PIANO, None, -2))

@@ -48,4 +48,5 @@ def sing(notes: list[Note], n_samples: int, rng: np.random.Generator) -> tuple[n
         detuning = (harmonic * hz[:, None] - formants) / _FORMANT_WIDTHS
         gains = (0.4 + 2 * np.sum(1 / (1 + detuning**2), axis=1)) / harmonic**1.2
         y += apply_gains(np.sin(harmonic * angle), gains)
-    return apply_gains(y, gaussian_filter1d(level, 0.7)), Pitches.from_line(hz * (level > 0))
+    pitches = Pitches.from_line(np.where(level > 0, hz, 0))
+    return apply_gains(y, gaussian_filter1d(level, 0.7)), pitches

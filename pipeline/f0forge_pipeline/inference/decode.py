@@ -56,10 +56,9 @@ def follow_line(peaks: Peaks, decoder: Decoder) -> tuple[np.ndarray, np.ndarray]
     """Each frame's pitch in Hz, and its voicing probability."""
     bins, voicing = peaks.bins[:, 0], peaks.heights[:, 0]
     if decoder == "smooth":
-        chosen = _viterbi(peaks.bins, peaks.heights, _TRANSITION_COST, _MAX_TRANSITION_COST)[
-            :, None
-        ]
-        bins, voicing = (np.take_along_axis(table, chosen, 1)[:, 0] for table in peaks)
+        ranks = _viterbi(peaks.bins, peaks.heights, _TRANSITION_COST, _MAX_TRANSITION_COST)
+        frames = np.arange(len(ranks))
+        bins, voicing = peaks.bins[frames, ranks], peaks.heights[frames, ranks]
         # Against a rest alone: a rival pitch is no reason to call the frame silent.
         rest = np.maximum(1 - peaks.heights.sum(axis=1), 1e-6)
         voicing = scipy.ndimage.median_filter(voicing / (voicing + rest), _VOICING_FRAMES)
@@ -100,7 +99,8 @@ def _find(frames: np.ndarray, lowest: float, most: int, smooth: bool) -> tuple:
             height = np.float32((a + b + c + d + e) / BLUR_MASS) if smooth else c
             if height < np.float32(lowest) or height <= 0:
                 continue
-            if not (c + d > a + b and b + c >= d + e if smooth else b < c > d):
+            is_peak = (c + d > a + b and b + c >= d + e) if smooth else (c > b and c > d)
+            if not is_peak:
                 continue
             rank = min(count, most - 1)
             if count < most or height > heights[t, rank]:

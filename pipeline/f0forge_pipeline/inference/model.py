@@ -114,7 +114,9 @@ def _usable_cores() -> int:
     """onnxruntime would count cores that are not ours."""
     ours = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     stated = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
-    return max(int(stated) if stated.isdecimal() else ours or 1, 1)
+    if stated.isdecimal():
+        return max(int(stated), 1)
+    return ours or 1
 
 
 def load_model(path: str | os.PathLike[str] | None, tasks: Sequence[str] | None = None) -> Model:

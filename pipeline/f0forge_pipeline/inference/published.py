@@ -58,15 +58,17 @@ def as_onnx(weights: list[np.ndarray]) -> bytes:
     for first in range(0, len(arrays), _PER_STAGE):
         *norm, kernel, bias = names[first : first + _PER_STAGE]
         is_last = first + _PER_STAGE == len(arrays)
-        normed, summed, out = f"n{first}", f"c{first}", "salience" if is_last else f"a{first}"
+        normed, summed = f"n{first}", f"c{first}"
+        out = "salience" if is_last else f"a{first}"
         # As TensorFlow does, an even kernel gets its extra zero at the upper end.
         sizes = arrays[first + 4].shape[2:]
         pads = [(size - 1) // 2 for size in sizes] + [size // 2 for size in sizes]
         nodes += [
             helper.make_node("BatchNormalization", [x, *norm], [normed], epsilon=_EPSILON),
             helper.make_node("Conv", [normed, kernel, bias], [summed], pads=pads),
-            helper.make_node("Sigmoid" if is_last else "Relu", [summed], [x := out]),
+            helper.make_node("Sigmoid" if is_last else "Relu", [summed], [out]),
         ]
+        x = out
     ends = [
         [helper.make_tensor_value_info(name, TensorProto.FLOAT, ["batch", planes, "bins", "time"])]
         for name, planes in (("features", len(weights[0])), ("salience", 1))

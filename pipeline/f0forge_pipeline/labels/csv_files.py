@@ -17,7 +17,7 @@ def write_csv(path: Path, hz: np.ndarray) -> None:
     ``hz`` is one line (frame,), written whole, or (frame, voice), written without its rests.
     """
     table = np.column_stack([frame_times(len(hz)), hz])
-    kept = (table > 0) | (hz.ndim == 1)
+    kept = np.ones(table.shape, bool) if hz.ndim == 1 else table > 0
     kept[:, 0] = True
     rows = ["%.6f" + ",%.3f" * count + "\n" for count in range(table.shape[1])]
     # One format call for each stretch of rows is several times faster than one for each value.

@@ -52,7 +52,8 @@ def multi_pitch_scores(reference: Pitches, estimate: Pitches) -> dict[str, float
 
     wanted, found = _by_frame(reference, len(reference)), _by_frame(estimate, len(reference))
     n_wanted, n_found = (multipitch.compute_num_freqs(frames) for frames in (wanted, found))
-    precision = recall = accuracy = float(not n_wanted.any() and not n_found.any())
+    both_are_empty = not n_wanted.any() and not n_found.any()
+    precision = recall = accuracy = 1.0 if both_are_empty else 0.0
     if n_wanted.any() and n_found.any():
         hits = multipitch.compute_num_true_positives(
             *map(multipitch.frequencies_to_midi, (wanted, found))

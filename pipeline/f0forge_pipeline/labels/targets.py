@@ -30,7 +30,9 @@ def known_cells(label: Known, n_frames: int) -> np.ndarray:
     for region in label.unknown:
         is_touched = (region.low <= _BIN_HZ * _HALF_A_BIN) & (region.high >= _BIN_HZ / _HALF_A_BIN)
         known[is_touched, region.frames] = False
-    return known | _pitched_cells(label, n_frames) if label.is_partial else known
+    if label.is_partial:
+        known |= _pitched_cells(label, n_frames)
+    return known
 
 
 def onset_target(label: Known, n_frames: int) -> np.ndarray:

@@ -64,7 +64,8 @@ def find_partials(y: np.ndarray) -> Partials:
     )
     mean = scipy.ndimage.uniform_filter1d(spectra, _HELD_STEPS, axis=0)
     background = scipy.ndimage.grey_opening(mean, (1, _PEAK_BINS))
-    steady = np.minimum(held, clean) * (mean > _PROMINENCE * background)
+    is_prominent = mean > _PROMINENCE * background
+    steady = np.where(is_prominent, np.minimum(held, clean), 0)
     return Partials(np.square(steady), total / loud, frame_count(len(y), sr=SR))
 
 

@@ -87,7 +87,8 @@ def _view(path: Path, document: dict, y: np.ndarray | None, n_frames: int) -> Vi
         else:
             layers.append(Layer(name, colour, None, label.reason))
     # A partial label's task is also listed as missing, for the sake of older readers.
-    missing, shown = ours.get("missing", {}) if ours else {}, set(map(task_of, annotations))
+    missing = ours.get("missing", {}) if ours else {}
+    shown = set(map(task_of, annotations))
     for task in TASKS:
         if task in missing and task not in shown:
             layers.append(Layer(task, TASK_COLOURS[task], None, missing[task]))
@@ -158,9 +159,9 @@ def _problems(document: Any) -> Iterator[tuple[str, str]]:
     import jsonschema
 
     def against(schema: dict, value: Any, place: str) -> Iterator[tuple[str, str]]:
-        if error := jsonschema.exceptions.best_match(
-            jsonschema.Draft4Validator(schema).iter_errors(value)
-        ):
+        errors = jsonschema.Draft4Validator(schema).iter_errors(value)
+        error = jsonschema.exceptions.best_match(errors)
+        if error:
             yield (place + error.json_path.removeprefix("$")).lstrip("."), error.message
 
     if not isinstance(document, dict) or not isinstance(document.get("annotations"), list):

@@ -38,7 +38,8 @@ def code_digest(module: str) -> str:
     """Covers a module of this package and all that it imports from it, however indirectly."""
     digests, waiting = {}, [module]
     while waiting:
-        if (name := waiting.pop()) not in digests:
+        name = waiting.pop()
+        if name not in digests:
             digests[name], imports = _scan(name)
             waiting += imports
     return fingerprint(digests, {})

@@ -107,10 +107,16 @@ class Workspace:
             theirs = [entry for entry in others if not (entry / _STAMP).exists()]
         if successor:
             for entry in theirs:
-                (shutil.copytree if entry.is_dir() else shutil.copy2)(entry, successor / entry.name)
+                if entry.is_dir():
+                    shutil.copytree(entry, successor / entry.name)
+                else:
+                    shutil.copy2(entry, successor / entry.name)
         elif theirs:
             for entry in set(folder.iterdir()) - {*theirs, folder / _STAMP}:
-                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+                if entry.is_dir():
+                    shutil.rmtree(entry)
+                else:
+                    entry.unlink()
             return
         old = folder.rename(self._scratch / uuid.uuid4().hex)
         shutil.rmtree(old, ignore_errors=True)

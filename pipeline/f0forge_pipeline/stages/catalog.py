@@ -48,7 +48,8 @@ def make_catalog(
     workspace: Workspace,
     cluster: Cluster,
 ) -> Catalog:
-    if not (manifests := read_manifests(manifest_files)):
+    manifests = read_manifests(manifest_files)
+    if not manifests:
         raise InputError("No manifest was found. Write one with `f0forge import`.")
     fonts = read_bank(params.synthesize.bank, sfz=params.synthesize.sfz)
     read_voicings(params.transcribe.voicings)

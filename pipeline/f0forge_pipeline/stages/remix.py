@@ -52,7 +52,8 @@ class _Song:
         self.stems = [stem for stem in job.track.stems if stem.id not in self.weights.silent]
         self.delay_frames = round(self.weights.delay / AUDIO_HOP)
         self.annotated, self.replaced = read_annotations(job), read_replacement_labels(job)
-        audited, marks, own, replaced = read_audited_labels(job), track_marks(job.track), {}, {}
+        audited, marks = read_audited_labels(job), track_marks(job.track)
+        own, replaced = {}, {}
         for stem in self.stems:
             doubts = self.findings[stem.id].doubts if stem.id in self.findings else ()
             if stem.id in audited:
@@ -144,9 +145,10 @@ class _Song:
         return Missing(f"no exact labels for {' and '.join(stem.instrument)}")
 
     def _in_remix(self, stem: Stem) -> np.ndarray:
+        label = self.annotated.get(stem.id)
         if stem.id in self.replaced:
             y = read_replacement(self.job, stem)
-        elif stem.labels and isinstance(label := self.annotated.get(stem.id), Known):
+        elif stem.labels and isinstance(label, Known):
             y = mute_away_from(read_stem(stem), label.may_sound)
         else:
             y = read_stem(stem)
@@ -156,15 +158,16 @@ class _Song:
     def _describe(self, stem: Stem, *, is_remix: bool) -> dict:
         label = self.replaced.get(stem.id) if is_remix else None
         is_audited = stem.id in self.annotated or label is not None or self.labels.verdict(stem)
+        replacement = None
+        if isinstance(label, Known):
+            replacement = label.sources[0].get("preset", "resynthesis")
         return {
             "id": stem.id,
             "files": [file.name for file in stem.file],
             "instrument": stem.instrument,
             "role": stem.role,
             "gain": self.weights.gains[stem.id],
-            "replacement": label.sources[0].get("preset", "resynthesis")
-            if isinstance(label, Known)
-            else None,
+            "replacement": replacement,
             "audit": self.findings[stem.id].model_dump(exclude_none=True) if is_audited else None,
         }
 

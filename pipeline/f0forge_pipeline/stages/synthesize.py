@@ -37,7 +37,10 @@ def read_replacement(job: Job, stem: Stem, *, sr: int = AUDIO_SR) -> np.ndarray:
 def _run(job: Job, out: Path) -> None:
     labels = {}
     for stem in (*stems_to_replace(job.track), *_to_resynthesise(job)):
-        y, labels[stem.id] = (_resynthesise if stem.kind == "monophonic" else _play)(job, stem)
+        if stem.kind == "monophonic":
+            y, labels[stem.id] = _resynthesise(job, stem)
+        else:
+            y, labels[stem.id] = _play(job, stem)
         write_flac(out / f"{stem.id}.flac", y)
     save_labels(out / _FILE, labels)
 

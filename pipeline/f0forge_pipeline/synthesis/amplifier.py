@@ -38,11 +38,9 @@ def amplify(
     y: np.ndarray, amplifier: Amplifier, voiced: np.ndarray, *, sr: int = AUDIO_SR
 ) -> np.ndarray:
     """``voiced`` marks the frames that are labelled with a pitch."""
-    return reverberate(
-        cabinet(drive(y, amplifier.drive_db, voiced, sr=sr), amplifier.cabinet_db, sr=sr),
-        amplifier,
-        sr=sr,
-    )
+    y = drive(y, amplifier.drive_db, voiced, sr=sr)
+    y = cabinet(y, amplifier.cabinet_db, sr=sr)
+    return reverberate(y, amplifier, sr=sr)
 
 
 def drive(y: np.ndarray, drive_db: float, voiced: np.ndarray, *, sr: int = AUDIO_SR) -> np.ndarray:
@@ -80,7 +78,8 @@ def reverberate(y: np.ndarray, amplifier: Amplifier, *, sr: int = AUDIO_SR) -> n
         return y
     seconds = np.arange(round(amplifier.room_seconds * sr)) / sr
     response = np.random.default_rng(0).standard_normal(len(seconds))
-    response *= 10 ** (-3 * seconds / amplifier.room_seconds) * (seconds > _FIRST_REFLECTION)
+    response *= 10 ** (-3 * seconds / amplifier.room_seconds)
+    response[seconds <= _FIRST_REFLECTION] = 0
     response *= 10 ** (amplifier.room_db / 20) / np.linalg.norm(response)
     response[0] = 1
     return _convolve(y, response)

@@ -83,7 +83,9 @@ def read_bank(path: Path, *, sfz: bool = True) -> list[Font]:
         Font(file=file, programs=bank.custom.get(name, bank.programs))
         for name, file in sorted(found.items())
     ]
-    return fonts + _libraries(path, bank) if sfz else fonts
+    if sfz:
+        fonts += _libraries(path, bank)
+    return fonts
 
 
 def general_midi_fonts(path: Path) -> list[Path]:
@@ -123,7 +125,8 @@ def _sfz_files(path: Path, bank: _BankFile) -> list[Path]:
         places.append(place)
     found: dict[Path, Path] = {}
     for place in places:
-        for file in sorted(place.rglob("[!.]*")) if place.is_dir() else [place]:
+        files = sorted(place.rglob("[!.]*")) if place.is_dir() else [place]
+        for file in files:
             if is_sfz(file) and file.is_file():
                 found.setdefault(file.resolve(), file.absolute())
     return list(found.values())

@@ -63,10 +63,8 @@ class Player:
 
     def keys_alone(self, keys: Sequence[int], *, held: int, n_samples: int) -> np.ndarray:
         """(key, sample): each key by itself, released after ``held`` samples."""
-        out, stereo = (
-            np.empty((len(keys), n_samples), np.float32),
-            np.empty((2, n_samples), np.float32),
-        )
+        out = np.empty((len(keys), n_samples), np.float32)
+        stereo = np.empty((2, n_samples), np.float32)
         with _synth(self.preset) as (synth, _):
             write = _writer(synth, stereo)
             for row, key in zip(out, keys, strict=True):
@@ -82,7 +80,8 @@ class Player:
 
 def _writer(synth: Any, stereo: np.ndarray) -> Callable[[int, int], None]:
     """A function that renders the next samples into a span of ``stereo``."""
-    (left, right), write = (channel.ctypes.data for channel in stereo), _write_float()
+    left, right = (channel.ctypes.data for channel in stereo)
+    write = _write_float()
     return lambda start, stop: write(synth.synth, stop - start, left, start, 1, right, start, 1)
 
 

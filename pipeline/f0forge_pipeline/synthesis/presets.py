@@ -66,8 +66,12 @@ class Profile(Record):
 
     def playable(self, notes: Iterable[Note]) -> list[Note]:
         """The notes on usable keys, each released once it has died away."""
-        kept = (note for note in without_overlaps(notes) if note.midi in self.keys)
-        return [n._replace(end=min(n.end, n.start + (self._ring(n).decay or np.inf))) for n in kept]
+        kept = []
+        for note in without_overlaps(notes):
+            if note.midi in self.keys:
+                decay = self._ring(note).decay or np.inf
+                kept.append(note._replace(end=min(note.end, note.start + decay)))
+        return kept
 
     def as_heard(self, played: Iterable[Note]) -> list[Note]:
         """The notes with their releases: what labels them."""
@@ -145,7 +149,11 @@ def _survey_library(font: Font) -> Survey:
     if not font.programs:
         reason = "its name does not tell its instrument. State it under `instruments` in the bank"
         return Survey(rejections=(left_out(reason),))
-    faults = {sample: fault for sample in sfz.samples if (fault := _fault(sample))}
+    faults = {}
+    for sample in sfz.samples:
+        fault = _fault(sample)
+        if fault:
+            faults[sample] = fault
     if faults and len(faults) == len(sfz.samples):
         reason = f"all of its samples are absent or damaged, such as {next(iter(faults))}"
         return Survey(rejections=(left_out(reason),))

@@ -73,9 +73,8 @@ def _scores(
         row[np.array(shape) - LOWEST_KEY] = 1
     roll = np.zeros(activations.shape[:2])
     for note in found:
-        roll[
-            round(note.start * PIANO_FPS) : round(note.end * PIANO_FPS), int(note.midi) - LOWEST_KEY
-        ] = 1
+        first, stop = round(note.start * PIANO_FPS), round(note.end * PIANO_FPS)
+        roll[first:stop, int(note.midi) - LOWEST_KEY] = 1
     picked = np.array([roll[span].mean(axis=0) for span in spans])
 
     of_shapes = _NETWORK_WEIGHT * heard @ _unit(fingered).T
@@ -84,9 +83,8 @@ def _scores(
     of_notes += np.sum(spectra * _unit(_with_harmonics(picked)), axis=1)
     starts = np.array([note.start for note in found])
     begin = np.array([stroke.start for stroke in strokes])
-    together = np.searchsorted(starts, begin + _STRUM_SECONDS) - np.searchsorted(
-        starts, begin - 0.04
-    )
+    n_before = np.searchsorted(starts, begin - 0.04)
+    together = np.searchsorted(starts, begin + _STRUM_SECONDS) - n_before
     of_notes += np.where((together == 1) | (together == 2), _PICKING_BONUS, -_STRUM_PENALTY)
     return np.column_stack([of_shapes, of_notes])
 

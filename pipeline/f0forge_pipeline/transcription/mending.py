@@ -89,9 +89,11 @@ def mend_voicing(y: np.ndarray, hz: np.ndarray, level_db: np.ndarray) -> np.ndar
     )
     keep = (scipy.ndimage.median_filter(repeats, 3) > _PERIODIC) & (level_db > floor)
     for start, end in runs(~keep):
-        keep[start:end] = end - start <= _LONGEST_DROPOUT and voiced[start:end].all()
+        if end - start <= _LONGEST_DROPOUT and voiced[start:end].all():
+            keep[start:end] = True
     for start, end in runs(keep):
-        keep[start:end] = end - start >= _SHORTEST_RUN
+        if end - start < _SHORTEST_RUN:
+            keep[start:end] = False
     return hz * keep
 
 
@@ -123,7 +125,8 @@ def trim_releases(hz: np.ndarray, level_db: np.ndarray) -> np.ndarray:
         if hz[end : end + _PHRASE_GAP].any():
             continue
         other = np.flatnonzero(np.abs(hz_to_midi(hz[start:end]) - hz_to_midi(hz[end - 1])) > 1)
-        first = max(start + int(other[-1]) + 1 if len(other) else start, end - _HELD_FRAMES)
+        last_onset = start + int(other[-1]) + 1 if len(other) else start
+        first = max(last_onset, end - _HELD_FRAMES)
         held = np.flatnonzero(level_db[first:end] >= np.median(level_db[first:end]) - _RELEASE_DB)
         trimmed[first + held[-1] + 1 : end] = 0
     return trimmed

@@ -60,7 +60,12 @@ def track_line(y: np.ndarray, instrument: Instrument, params: AnnotateParams) ->
     if is_silent(y):
         return Pitches.union([], n_frames)
     is_voice = instrument.task == "vocal"
-    setting = _VOICE if is_voice else _BASS if fmin < _BASS_BELOW_HZ else _OTHER
+    if is_voice:
+        setting = _VOICE
+    elif fmin < _BASS_BELOW_HZ:
+        setting = _BASS
+    else:
+        setting = _OTHER
     level = to_db(frame_power(y, seconds=max(0.03, 1.5 / fmin)))
     y = fit_length(soxr.resample(y, AUDIO_SR, SR), max(1, len(y) * SR // AUDIO_SR))
     if setting.band:
@@ -70,7 +75,9 @@ def track_line(y: np.ndarray, instrument: Instrument, params: AnnotateParams) ->
     hz = mend_octaves(y, _pyin(y, params, {"sr": SR, "hop_length": HOP, **limits}), fmax)
     if is_voice:  # it really does glide from note to note, and fade out
         return Pitches.from_line(scipy.ndimage.median_filter(mend_voicing(y, hz, level), 3))
-    return Pitches.from_line(trim_releases(mend_voicing(y, mend_changes(y, hz), level), level))
+    hz = mend_changes(y, hz)
+    hz = mend_voicing(y, hz, level)
+    return Pitches.from_line(trim_releases(hz, level))
 
 
 def _pyin(y: np.ndarray, params: AnnotateParams, settings: dict) -> np.ndarray:

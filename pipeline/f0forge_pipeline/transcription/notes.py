@@ -20,13 +20,12 @@ _FAINT = 0.6
 
 def track_notes(activations: np.ndarray, *, onset: float, sounding: float) -> list[Note]:
     """``onset`` and ``sounding`` are thresholds on those two activations."""
-    strengths = {
-        Note(start / PIANO_FPS, end / PIANO_FPS, key + LOWEST_KEY): activations[start:end, key, 0][
-            :_FIRST_FRAMES
-        ].mean()
-        for key in range(activations.shape[1])
-        for start, end in _spans(*activations[:, key].T, onset=onset, sounding=sounding)
-    }
+    strengths = {}
+    for key in range(activations.shape[1]):
+        held, attack, release = activations[:, key].T
+        for start, end in _spans(held, attack, release, onset=onset, sounding=sounding):
+            note = Note(start / PIANO_FPS, end / PIANO_FPS, key + LOWEST_KEY)
+            strengths[note] = held[start:end][:_FIRST_FRAMES].mean()
     notes = sorted(strengths)
     starts = [note.start for note in notes]
 

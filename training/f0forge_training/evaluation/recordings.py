@@ -53,14 +53,15 @@ def gather_recordings(paths: Sequence[Path], split: Split | None) -> list[Record
 def find_recordings(path: Path, split: Split | None) -> list[Recording]:
     """A build's folder gives its test split by default; a manifest gives all its tracks."""
     if path.is_dir():
-        recordings = _of_build(path, split := split or "test")
+        split = split or "test"
+        recordings = _of_build(path, split)
     else:
         tracks = [track for track in read_manifest(path).tracks if split in (None, track.split)]
         recordings = _of_tracks(path.stem, tracks)
     if not recordings:
-        place = (
-            f" in the {split} split. Write `split: {split}` on one in the manifest" if split else ""
-        )
+        place = ""
+        if split:
+            place = f" in the {split} split. Write `split: {split}` on one in the manifest"
         raise InputError(f"{path}: there is no track with labels to score{place}.")
     return recordings
 

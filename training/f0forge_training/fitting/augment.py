@@ -29,7 +29,9 @@ def augment(patch: Patch, n_frames: int, kind: Features, rng: np.random.Generato
     targets = _shifted(targets, bins, edge=False)
 
     place = np.log2(kind.frequencies / 1000)[:, :, None]
-    features += (features > 0) * (_tone_db(place, chosen, rng) / RANGE_DB).astype(np.float32)
+    gains = (_tone_db(place, chosen, rng) / RANGE_DB).astype(np.float32)
+    is_above_floor = features > 0
+    features += gains * is_above_floor
     if "noise" in chosen:
         floor = (rng.uniform(0.05, 0.3) + rng.uniform(-0.04, 0) * place).astype(np.float32)
         np.maximum(features, floor + 0.12 * rng.random(features.shape, np.float32), out=features)
@@ -52,9 +54,10 @@ def _tone_db(place: np.ndarray, chosen: set[str], rng: np.random.Generator) -> n
     """A level, a tilt, a few broad bumps and any cuts. ``place`` is in octaves from 1 kHz."""
     db = rng.uniform(-7, 5) + rng.normal(0, 0.9) * place
     for _ in range(3):
-        db += rng.normal(0, 3) * np.exp(
-            -(((place - rng.uniform(-4, 3)) / rng.uniform(0.3, 1)) ** 2)
-        )
+        height_db = rng.normal(0, 3)
+        centre = rng.uniform(-4, 3)
+        width = rng.uniform(0.3, 1)
+        db += height_db * np.exp(-(((place - centre) / width) ** 2))
     if "low pass" in chosen:
         db -= rng.uniform(12, 90) * np.maximum(place - rng.uniform(1.7, 2.9), 0)
     if "high pass" in chosen:

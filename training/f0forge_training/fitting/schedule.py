@@ -26,7 +26,8 @@ def note_validation(progress: Progress, loss: float) -> bool:
         progress.best_loss, progress.stale = loss, 0
         return True
     progress.stale += 1
-    progress.rate_cuts += progress.stale % _PLATEAU_EPOCHS == 0
+    if progress.stale % _PLATEAU_EPOCHS == 0:
+        progress.rate_cuts += 1
     return False
 
 

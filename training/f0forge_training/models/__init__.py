@@ -99,11 +99,8 @@ def card_of(design: Design, **facts: object) -> Card:
 
 def _defaults(epochs: int, steps: int, validation: int, **others: Any) -> dict[str, Any]:
     usual = {"learning_rate": 0.001, "schedule": "plateau", "patience": 25}
-    return (
-        usual
-        | others
-        | {"epochs": epochs, "steps_per_epoch": steps, "validation_steps": validation}
-    )
+    lengths = {"epochs": epochs, "steps_per_epoch": steps, "validation_steps": validation}
+    return usual | others | lengths
 
 
 _CQT = Features("cqt", (1.0,))

@@ -102,7 +102,8 @@ def _stated(instrument: str) -> str:
 
 def _recognised(path: Path, tree: Tree) -> tuple[list[Entry], dict[str, str]]:
     """The tracks, and the manifest's name and credit."""
-    found = {corpus: tracks for corpus in CORPORA if (tracks := _tracks(corpus, tree))}
+    by_corpus = {corpus: _tracks(corpus, tree) for corpus in CORPORA}
+    found = {corpus: tracks for corpus, tracks in by_corpus.items() if tracks}
     if len(found) > 1:
         names = ", ".join(corpus.name for corpus in found)
         raise InputError(f"{path}: holds several corpora ({names}). Import each from its folder.")

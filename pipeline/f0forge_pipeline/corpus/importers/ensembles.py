@@ -29,12 +29,12 @@ _URMP_ERRATA = {"AuSep_3_tpt_15_Surprise": "tbn"}
 def bach10(tree: Tree) -> Iterator[Entry]:
     for file, mix in tree.pairs("*-GTF0s.mat", "-GTF0s"):
         labels = {"file": file, **_BACH10_LABELS}
-        stems = [
-            {"id": name, "file": audio, "instrument": name, "role": role}
-            | {"labels": labels | {"part": part}}
-            for part, (name, role) in enumerate(_BACH10, 1)
-            if (audio := tree.audio_named(f"{mix.stem}-{name}"))
-        ]
+        stems = []
+        for part, (name, role) in enumerate(_BACH10, 1):
+            audio = tree.audio_named(f"{mix.stem}-{name}")
+            if audio:
+                stem: Entry = {"id": name, "file": audio, "instrument": name, "role": role}
+                stems.append(stem | {"labels": labels | {"part": part}})
         yield {
             "id": mix.stem,
             "artist": "Bach10",

@@ -18,9 +18,9 @@ def mir1k(tree: Tree) -> Iterator[Entry]:
 
 
 def ikala(tree: Tree) -> Iterator[Entry]:
-    rows = (
-        line.split() for f in tree.matching("id_mapping.txt") for line in read_text(f).split("\n")
-    )
+    rows = []
+    for file in tree.matching("id_mapping.txt"):
+        rows += [line.split() for line in read_text(file).split("\n")]
     singers = {row[1]: f"iKala singer {row[0]}" for row in rows if len(row) == 2}
     for labels, audio in _clips(tree):
         if _IKALA_NAME.fullmatch(audio.stem):

@@ -16,7 +16,8 @@ log = logging.getLogger(__name__)
 
 def multitracks(tree: Tree) -> Iterator[Entry]:
     songs = {file.stem[: -len("_METADATA")]: file for file in _metadata(tree)}
-    tables, n_absent = _tables(tree) if songs else {}, 0
+    tables = _tables(tree) if songs else {}
+    n_absent = 0
     for song, metadata in sorted(songs.items()):
         try:
             track = _track(song, read_yaml(metadata), tree, tables)
@@ -34,7 +35,8 @@ def melody_subset(tree: Tree) -> Iterator[Entry]:
     tables = {} if _metadata(tree) else _tables(tree)
     for mix in tree.audio:
         song = mix.stem.removesuffix("_MIX")
-        if song != mix.stem and (melody := _melody(song, tables)):
+        melody = _melody(song, tables)
+        if melody and mix.stem.endswith("_MIX"):
             yield {"id": song, "artist": _artist(song), "mix": mix, **melody}
 
 
@@ -42,7 +44,8 @@ def pitch_subset(tree: Tree) -> Iterator[Entry]:
     for metadata in tree.matching("medleydb_pitch_metadata.json"):
         tables = _tables(tree)
         for name, facts in read_json(metadata).items():
-            if (audio := tree.audio_named(name)) and name in tables:
+            audio = tree.audio_named(name)
+            if audio and name in tables:
                 # Only melodic stems were labelled.
                 instrument = _instrument(name, facts["instrument"])
                 labels = _pitch_labels(tables[name], [instrument])
@@ -93,7 +96,8 @@ def _track(song: str, metadata: dict, tree: Tree, tables: dict[str, Path]) -> En
 
 
 def _stem(key: str, entry: dict, tree: Tree, tables: dict[str, Path]) -> Entry:
-    name, takes = Path(entry["filename"]).stem, (entry.get("raw") or {}).values()
+    name = Path(entry["filename"]).stem
+    takes = (entry.get("raw") or {}).values()
     raw = [tree.audio_named(Path(take["filename"]).stem) for take in takes]
     stated = entry["instrument"] if isinstance(entry["instrument"], list) else [entry["instrument"]]
     instruments = [_instrument(name, instrument) for instrument in stated]

@@ -51,7 +51,8 @@ def weimar(tree: Tree) -> Iterator[Entry]:
     tables = {file.stem: file for file in tree.matching("*_*_Solo*.csv")}
     for audio in solos.values():
         is_named_so = audio.stem.endswith(("_Solo", "_Solo_bass"))
-        if is_named_so and (table := tables.get(audio.stem)):
+        table = tables.get(audio.stem)
+        if is_named_so and table:
             task = "bass" if audio.stem.endswith("_bass") else "melody"
             artist = audio.stem.split("_")[0]
             yield _track(audio, table) | {"artist": artist, "labels": {task: table}}

@@ -36,13 +36,15 @@ def tracks(tree: Tree) -> Iterator[Entry]:
         stems, bleed = [], False
         for group in song["stems"]:
             for part in group["tracks"]:
-                if not (audio := tree.audio_at(metadata.parent / group["stemName"] / part["id"])):
+                audio = tree.audio_at(metadata.parent / group["stemName"] / part["id"])
+                if not audio:
                     log.warning("%s: no audio for %s, so it is left out.", metadata, part["id"])
                     continue
                 instrument = _instrument(part["trackType"], group["stemName"])
                 stems.append({"id": part["id"], "file": audio, "instrument": instrument})
                 # Drum microphones hear each other, which spoils no pitch label.
-                bleed |= bool(part.get("has_bleed")) and group["stemName"] != "drums"
+                if part.get("has_bleed") and group["stemName"] != "drums":
+                    bleed = True
                 if group["stemName"] == "bass":
                     stems[-1]["role"] = "bass"
         if stems:

@@ -32,7 +32,8 @@ def maestro(tree: Tree) -> Iterator[Entry]:
             pieces = [{name: pieces[name][row] for name in pieces} for row in pieces["split"]]
         for piece in pieces:
             midi = metadata.parent / piece["midi_filename"]
-            if (audio := tree.audio_at(midi.with_suffix(""))) and midi.is_file():
+            audio = tree.audio_at(midi.with_suffix(""))
+            if audio and midi.is_file():
                 yield _solo(audio, "piano", midi) | {"split": _MAESTRO_SPLITS[piece["split"]]}
 
 

@@ -50,11 +50,11 @@ def tracks(tree: Tree) -> Iterator[Entry]:
         # "omitted" repeats MIDI files of the other splits.
         if song.parent.name == "omitted" and tree.root not in (song, song.parent):
             continue
-        stems = [
-            _stem(name, audio, song / "MIDI" / f"{name}.mid", facts)
-            for name, facts in read_yaml(metadata)["stems"].items()
-            if (audio := tree.audio_at(song / "stems" / name))
-        ]
+        stems = []
+        for name, facts in read_yaml(metadata)["stems"].items():
+            audio = tree.audio_at(song / "stems" / name)
+            if audio:
+                stems.append(_stem(name, audio, song / "MIDI" / f"{name}.mid", facts))
         if stems:
             mix, split = tree.audio_at(song / "mix"), _SPLITS.get(song.parent.name)
             yield {"id": song.name, "split": split, "mix": mix, "stems": stems}

@@ -78,7 +78,8 @@ def find_songs(root: Path, folders: dict[Path, list[Path]]) -> list[Song]:
             files[:] = [each for each in files if each != file]
         untaken[folder].append(file)
     for folder, files in untaken.items():
-        songs += _in_one_folder(root, folder, files) if files else []
+        if files:
+            songs += _in_one_folder(root, folder, files)
     return songs
 
 

@@ -173,8 +173,10 @@ def _add_original(songs: dict[str, Names], file: Path) -> None:
     spellings = {title: (spelt_words(title), spelt_words(plain_title(title))) for title in songs}
     exact = [title for title, spelt in spellings.items() if own in spelt]
     longer = [title for title, spelt in spellings.items() if spelt[1][: len(own)] == own]
-    is_named_mix = len(songs) == 1 and {"original", *MIX_WORDS}.intersection(own)
-    titles = exact or longer or (list(songs) if is_named_mix else [])
+    is_named_mix = any(word == "original" or word in MIX_WORDS for word in own)
+    titles = exact or longer
+    if not titles and is_named_mix and len(songs) == 1:
+        titles = list(songs)
     if len(titles) == 1:
         songs[titles[0]][file] = "mix"
     else:
@@ -183,7 +185,8 @@ def _add_original(songs: dict[str, Names], file: Path) -> None:
 
 def _exported(files: Sequence[Path]) -> dict[str, Names]:
     """Several songs from a DAW: ``Day_01_Kick``, ``Day_02_Gtr``, ``Night_01_Kick``."""
-    titles = {title for file in files if (title := _before_an_instrument(file.stem))}
+    prefixes = [_before_an_instrument(file.stem) for file in files]
+    titles = {prefix for prefix in prefixes if prefix}
     # The shortest wins, since "Day_Ann_Vox" belongs to "Day".
     shortest_first = sorted(titles, key=len)
     songs: dict[str, Names] = defaultdict(dict)
