@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = ["InputError", "hcqt", "mix_weights", "open_dataset", "predict", "pyin"]
 
-_HOMES = {
+_MODULES = {
     "InputError": "f0forge_pipeline.errors",
     "hcqt": "f0forge_pipeline.dsp.hcqt",
     "mix_weights": "f0forge_pipeline.dsp.mix_weights",
@@ -29,11 +29,11 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'f0forge' has no attribute {name!r}")
     if name == "open_dataset" and not find_spec("zarr"):
         return _refuse_dataset
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(_MODULES[name]), name)
 
 
 def _refuse_dataset(*args: Any, **kwargs: Any) -> None:

@@ -13,7 +13,7 @@ from f0forge_pipeline.allocator import collect_garbage_rarely, reuse_freed_memor
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.installs import require_whole_install
 
-_MISTAKE = 2
+_INPUT_ERROR_STATUS = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -85,8 +85,8 @@ def main() -> None:
         app(prog_name="f0forge")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(_MISTAKE)
+        sys.exit(_INPUT_ERROR_STATUS)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"Error: {place}{error.strerror or error}.", file=sys.stderr)
-        sys.exit(_MISTAKE)
+        sys.exit(_INPUT_ERROR_STATUS)

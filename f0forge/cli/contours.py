@@ -9,7 +9,7 @@ from f0forge.cli.options import ParamsFile, Workers, project_params
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.names import Task
 
-_SALIENT = 0.1  # lower than a model's own threshold: a missed seed is a lost contour
+_SEED_THRESHOLD = 0.1  # lower than a model's own: a missed seed is a lost contour
 
 
 def contours(
@@ -53,7 +53,7 @@ def contours(
         from f0forge_pipeline.inference.predict import predict, voiced_pitches
 
         tasks = [task] if task else None
-        found = predict(y, sr=AUDIO_SR, model=model, tasks=tasks, threshold=_SALIENT)
+        found = predict(y, sr=AUDIO_SR, model=model, tasks=tasks, threshold=_SEED_THRESHOLD)
         given = voiced_pitches(next(iter(found.values())).pitches)
     starts = seeds_of(given) if given else detect_seeds(y, settings.seeds)
     tracked = track_seeds(y, starts, settings.tracker, workers=workers)

@@ -1,4 +1,4 @@
-"""Stems to shards. Nothing in this package imports TensorFlow."""
+"""Stems to shards, and prediction with a trained model. Nothing here imports TensorFlow."""
 
 from f0forge_pipeline import aliases
 

@@ -25,6 +25,7 @@ ALIASES = {
     f"{_PIPELINE}.labels.tables:query": f"{_PIPELINE}.labels.binary_tables:query",
     f"{_PIPELINE}.labels.midi:log": f"{_PIPELINE}.labels.read:log",
     f"{_PIPELINE}.labels.midi:read_notes": f"{_PIPELINE}.labels.midi_reading:read_notes",
+    f"{_PIPELINE}.stages.fonts:log": f"{_PIPELINE}.synthesis.surveys:log",
     f"{_TRAINING}.models.layers:RARE": f"{_TRAINING}.models.layers:INITIAL_LOGIT_BIAS",
     f"{_TRAINING}.inference": f"{_PIPELINE}.inference",
     f"{_PIPELINE}.inference.model:VERSION": f"{_PIPELINE}.inference.card:VERSION",

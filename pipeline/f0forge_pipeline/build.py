@@ -30,7 +30,7 @@ STAGES = tuple(import_module(f"f0forge_pipeline.stages.{name}").STAGE for name i
 
 
 class Build:
-    """One run's hold on an output folder and a cluster."""
+    """One run of the stages, with its locked output folder and its cluster."""
 
     def __init__(self, params: BuildParams, workspace: Workspace, cluster: Cluster) -> None:
         self._params, self._workspace, self._cluster = params.for_build(), workspace, cluster

@@ -1,4 +1,4 @@
-"""What the decoders give, and what they say about a file that they cannot give whole."""
+"""Blocks of decoded audio, and the errors and warnings that the decoders share."""
 
 import logging
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""Finds one stem's sound in another, through whatever room and delay lie between them."""
+"""Measures bleed from one stem into another by coherence, which allows for a room and a delay."""
 
 import numpy as np
 import scipy

@@ -18,13 +18,13 @@ Marks = dict[str, np.ndarray]
 _INAUDIBLE_DB = -40
 _PROMINENT_DB = -12
 _EDGE_FRAMES = 4
-_REPEATS = 0.8
-_BARELY_REPEATS = 0.3
+_MIN_PERIODICITY = 0.8
+_APERIODIC = 0.3
 # The least difference in aperiodicity that counts against a label's octave.
 _TOO_LOW, _TOO_HIGH = 0.02, 0.05
 _SHIFTS = np.arange(-26, 27)
-_CLEAR_GAIN = 0.02
-_TELLING = 0.004
+_SHIFT_PENALTY = 0.02
+_MIN_SHIFT_EVIDENCE = 0.004
 _FAINT_PEAK, _STRONG_PEAK = 0.15, 0.4
 
 
@@ -44,15 +44,15 @@ def score_labels(y: np.ndarray, pitches: Pitches, level_db: np.ndarray) -> tuple
 
 
 def _line_faults(y: np.ndarray, hz: np.ndarray) -> Marks:
-    def repeats(ratio: float) -> np.ndarray:
+    def periodicity_at(ratio: float) -> np.ndarray:
         scores = periodicity(y, hz * ratio, semitones=0.6, periods=2 * max(ratio, 1))[0]
         return scipy.ndimage.median_filter(scores, 5)
 
-    own, above, below = repeats(1), repeats(2), repeats(0.5)
-    too_low = (above > _REPEATS) & (1 - above < 2 * (1 - own) + _TOO_LOW)
-    too_high = (below > _REPEATS) & (1 - own > 3 * (1 - below) + _TOO_HIGH)
+    own, above, below = periodicity_at(1), periodicity_at(2), periodicity_at(0.5)
+    too_low = (above > _MIN_PERIODICITY) & (1 - above < 2 * (1 - own) + _TOO_LOW)
+    too_high = (below > _MIN_PERIODICITY) & (1 - own > 3 * (1 - below) + _TOO_HIGH)
     octave = (hz > 0) & (too_low | too_high)
-    return {"absent": (hz > 0) & (own < _BARELY_REPEATS) & ~octave, "octave": octave}
+    return {"absent": (hz > 0) & (own < _APERIODIC) & ~octave, "octave": octave}
 
 
 def _chord_faults(y: np.ndarray, pitches: Pitches) -> Marks:
@@ -65,14 +65,15 @@ def _chord_faults(y: np.ndarray, pitches: Pitches) -> Marks:
     def bins(multiple: float) -> np.ndarray:
         return np.minimum(np.rint(hz * multiple * size / SR).astype(int), peaks.shape[1] - 1)
 
-    def heard(*multiples: float) -> np.ndarray:
+    def peaks_at(*multiples: float) -> np.ndarray:
         return np.array([np.take_along_axis(peaks, bins(each), axis=1) for each in multiples])
 
-    odd, even = heard(1, 3, 5).max(axis=0) > _FAINT_PEAK, heard(2, 4).max(axis=0) > _FAINT_PEAK
+    odd = peaks_at(1, 3, 5).max(axis=0) > _FAINT_PEAK
+    even = peaks_at(2, 4).max(axis=0) > _FAINT_PEAK
     # What no label's harmonics explain may be the odd ones of a pitch an octave down.
     for harmonic, offset in product(range(1, 9), (-1, 0, 1)):
         np.put_along_axis(peaks, np.minimum(bins(harmonic) + offset, peaks.shape[1] - 1), 0, axis=1)
-    lower = heard(0.5, 1.5).max(axis=0) > _STRONG_PEAK
+    lower = peaks_at(0.5, 1.5).max(axis=0) > _STRONG_PEAK
     sounding = (hz > 0) & (bins(1) < peaks.shape[1] - 1)
     faults = {"absent": ~odd & ~even, "octave": (~odd & even) | lower}
     most = {
@@ -99,25 +100,25 @@ def _best_shift(y: np.ndarray, pitches: Pitches) -> int:
     if pitches.is_empty:
         return 0
     size = 2048 if np.median(pitches.hz[pitches.hz > 0]) < 100 else 1024
-    heard = _spectrogram(y, len(pitches), size)
-    loudness = heard.max(axis=1).mean()
+    spectra = _spectrogram(y, len(pitches), size)
+    loudness = spectra.max(axis=1).mean()
     # Changes are compared, since a decaying note would favour labels that come early.
-    heard = scipy.ndimage.gaussian_filter1d(heard, 2, axis=0, order=1)
-    marked = np.zeros_like(heard)
+    spectra = scipy.ndimage.gaussian_filter1d(spectra, 2, axis=0, order=1)
+    marked = np.zeros_like(spectra)
     frames, voices = np.nonzero(pitches.hz)
     for harmonic in range(1, 7):
         bins = np.rint(pitches.hz[frames, voices] * harmonic * size / SR).astype(int)
-        inside = bins < heard.shape[1]
+        inside = bins < spectra.shape[1]
         marked[frames[inside], bins[inside]] += 1 / harmonic
     marked = np.maximum(scipy.ndimage.gaussian_filter1d(marked, 2, axis=0, order=1), 0)
     frames, bins = np.nonzero(marked > 1e-3)
     weights = marked[frames, bins]
-    padded = np.pad(heard, [(_SHIFTS[-1], _SHIFTS[-1]), (0, 0)])
+    padded = np.pad(spectra, [(_SHIFTS[-1], _SHIFTS[-1]), (0, 0)])
     fits = np.array([weights @ padded[frames + _SHIFTS[-1] + shift, bins] for shift in _SHIFTS])
-    if fits.max() <= _TELLING * loudness * weights.sum():  # as in one held note
+    if fits.max() <= _MIN_SHIFT_EVIDENCE * loudness * weights.sum():  # as in one held note
         return 0
     # A steady beat fits nearly as well a beat away.
-    penalties = _CLEAR_GAIN * np.abs(fits).max() * np.abs(_SHIFTS) ** 0.5
+    penalties = _SHIFT_PENALTY * np.abs(fits).max() * np.abs(_SHIFTS) ** 0.5
     return int(_SHIFTS[np.argmax(fits - penalties)])
 
 

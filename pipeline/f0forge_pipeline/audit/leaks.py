@@ -17,7 +17,7 @@ _LOUDER = 2  # times the amplitude
 _FAINT = 0.4  # of the amplitude of the stem's own usual note
 _SHORTEST_LEAK = np.ones((4, 1))  # frames
 _QUIET_DB = -15
-_MOSTLY = 0.7
+_RESIDUE_SHARE = 0.7
 
 
 class Heard(NamedTuple):
@@ -42,9 +42,9 @@ def louder_elsewhere(name: str, stems: Mapping[str, Heard]) -> np.ndarray:
 
 
 def is_residue(stem: Heard, is_louder_elsewhere: np.ndarray, level_db: float) -> bool:
-    """A quiet stem with next to no pitch of its own. ``level_db`` is beside the loudest stem."""
+    """A quiet stem with next to no pitch of its own. ``level_db`` is relative to the loudest."""
     n_pitches = np.count_nonzero(stem.hz)
-    return level_db < _QUIET_DB and is_louder_elsewhere.sum() >= _MOSTLY * n_pitches
+    return level_db < _QUIET_DB and is_louder_elsewhere.sum() >= _RESIDUE_SHARE * n_pitches
 
 
 def without_leaks(label: Known, stem: Heard, is_louder_elsewhere: np.ndarray) -> Known:

@@ -41,7 +41,7 @@ def audit_stem(
 
 
 def relative_level(y: np.ndarray) -> np.ndarray:
-    """Each frame's level in dB, beside the stem's loud passages."""
+    """Each frame's level in dB, relative to the stem's loud passages."""
     level = to_db(frame_power(y, seconds=0.05, hop=HOP))
     if is_silent(y):
         return level - np.inf

@@ -15,7 +15,7 @@ from f0forge_pipeline.labels.matching import is_near
 POINT_SECONDS = CONTOUR_HOP / AUDIO_SR
 
 _PEAK = 10 ** (-3 / 20)  # the level that `least_amplitude` is meant for
-_MOSTLY = 0.7
+_MIN_AGREEMENT = 0.7
 
 
 class Seed(NamedTuple):
@@ -77,17 +77,19 @@ def merge_duplicates(contours: Sequence[Contour]) -> list[Contour]:
     sounding: list[int] = []
     for contour in contours:
         sounding = [number for number in sounding if merged[number].end > contour.first]
-        twin = next((number for number in sounding if _agree(merged[number], contour)), None)
-        if twin is None:
+        duplicate = next((number for number in sounding if _agree(merged[number], contour)), None)
+        if duplicate is None:
             sounding.append(len(merged))
             merged.append(contour)
         else:
-            rest = contour.rows[merged[twin].end - contour.first :]
-            merged[twin] = merged[twin]._replace(rows=np.concatenate([merged[twin].rows, rest]))
+            rest = contour.rows[merged[duplicate].end - contour.first :]
+            merged[duplicate] = merged[duplicate]._replace(
+                rows=np.concatenate([merged[duplicate].rows, rest])
+            )
     return merged
 
 
 def _agree(earlier: Contour, later: Contour) -> bool:
     shared = earlier.hz[later.first - earlier.first :][: len(later.rows)]
     near = is_near(shared, later.hz[: len(shared)])
-    return bool(np.count_nonzero(near) >= _MOSTLY * len(shared))
+    return bool(np.count_nonzero(near) >= _MIN_AGREEMENT * len(shared))

@@ -1,1 +1,1 @@
-"""What a corpus holds: manifests, instruments, splits, and the importers."""
+"""What a corpus holds: manifests, splits, stems, the rules for labels, and the importers."""

@@ -1,4 +1,4 @@
-"""Writes into a manifest the confidence under which the frames of a pitch tracker's file rest."""
+"""Writes into a manifest the confidence under which a pitch tracker's frames are unvoiced."""
 
 import logging
 from collections import Counter

@@ -186,16 +186,16 @@ def read_manifest(path: Path) -> Manifest:
 
 def read_manifests(paths: Iterable[Path]) -> list[Manifest]:
     """Read manifests that are to be used together."""
-    manifests, homes = [], dict[str, Path]()
+    manifests, manifest_of = [], dict[str, Path]()
     for path in paths:
         manifest = read_manifest(path)
         manifests.append(manifest)
         for track in manifest.tracks:
             if ON_WINDOWS:
                 _require_windows_names(path, track)
-            if other := homes.get(id_key(track.id)):
+            if other := manifest_of.get(id_key(track.id)):
                 raise InputError(f"{path}: the track {track.id!r} is in {other} too. Rename one.")
-            homes[id_key(track.id)] = path
+            manifest_of[id_key(track.id)] = path
     return manifests
 
 

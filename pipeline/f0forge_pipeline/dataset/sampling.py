@@ -88,8 +88,8 @@ def _sources(examples: Sequence[Example], task: Task) -> list[list[Example]]:
     """
     known = [example for example in examples if example.state(task) != "missing"]
     groups = [[example for example in known if example.mix == mix] for mix in MIXES]
-    telling = [group for group in groups if any(e.state(task) == "present" for e in group)]
-    return telling or [group for group in groups if group]
+    with_pitches = [group for group in groups if any(e.state(task) == "present" for e in group)]
+    return with_pitches or [group for group in groups if group]
 
 
 def _pool(

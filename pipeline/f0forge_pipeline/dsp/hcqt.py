@@ -29,7 +29,7 @@ from f0forge_pipeline.installs import require_packages
 HARMONICS = (1, 2, 3, 4, 5)
 RANGE_DB = 80.0
 
-_REACH = 4.0  # half the width of a filter that is kept, in units of f / Q
+_FILTER_HALF_WIDTH = 4.0  # of the part that is kept, in units of f / Q
 _SILENCE = 1e-5
 _ROWS_AT_ONCE = 48  # keeps a batch of inverse FFTs in the processor's cache
 
@@ -181,8 +181,8 @@ def _filters(harmonics: tuple[float, ...], axis: Axis) -> _Filters:
     firsts, taps = [], []
     for frequency in frequencies:
         centre, width = frequency * n_fft / SR, frequency * n_fft / SR / axis.q
-        low = int(np.ceil(centre - _REACH * width))
-        high = min(int(centre + _REACH * width), n_fft // 2)
+        low = int(np.ceil(centre - _FILTER_HALF_WIDTH * width))
+        high = min(int(centre + _FILTER_HALF_WIDTH * width), n_fft // 2)
         x = (np.arange(low, high + 1) - centre) / width
         hann = np.sinc(x) + (np.sinc(x - 1) + np.sinc(x + 1)) / 2
         firsts.append(low)
@@ -208,7 +208,7 @@ def _shared_bins(harmonics: tuple[float, ...], axis: Axis) -> tuple[np.ndarray, 
 def _fold(
     spectrum: np.ndarray, first: np.ndarray, at: np.ndarray, taps: np.ndarray, out: np.ndarray
 ) -> None:
-    """Wrap each filter's band onto one row. Where it starts only turns the output's phase."""
+    """Wrap each filter's band onto one row. Where it starts only rotates the output's phase."""
     size = out.shape[1]
     for row in range(len(out)):
         target = out[row]

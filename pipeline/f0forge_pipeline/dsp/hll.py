@@ -1,6 +1,6 @@
 """The harmonic locked loop of Bittner, Wang and Bello (2017), for audio at AUDIO_SR.
 
-Each harmonic is shifted down to 0 Hz and low-passed; what phase still turns is the loop's error.
+Each harmonic is shifted down to 0 Hz and low-passed; the remaining phase change is the error.
 The filter passes only 30 Hz, so it and the loop run on sums of 16 samples, which is many times
 faster and typically changes the pitch by a few cents.
 """
@@ -57,15 +57,15 @@ def _loop(
     state = np.zeros((n_harmonics, len(sections), 2), np.complex128)
     sums, last = np.zeros(n_harmonics, np.complex128), np.zeros(n_harmonics, np.complex128)
     variances, amplitudes = np.ones(n_harmonics), np.zeros(n_harmonics)
-    memory, carrier = VARIANCE_GAIN**_STEP, 1 + 0j
+    smoothing, carrier = VARIANCE_GAIN**_STEP, 1 + 0j
     for step in range(n_steps):
-        turn = np.exp(-2j * np.pi * hz / AUDIO_SR)
+        rotation = np.exp(-2j * np.pi * hz / AUDIO_SR)
         sums[:] = 0
         first = start + way * step * _STEP
         if way < 0:
             first -= 1
         for i in range(_STEP):
-            carrier *= turn
+            carrier *= rotation
             shifted = carrier * np.float64(y[first + way * i])
             for h in range(n_harmonics):
                 sums[h] += shifted
@@ -79,11 +79,11 @@ def _loop(
                 state[h, s, 1] = sections[s, 2] * x - sections[s, 5] * u
             change, last[h] = u * last[h].conjugate(), u
             angle = np.arctan2(change.imag, change.real) if change != 0 else 0.0
-            own = angle * AUDIO_SR / (2 * np.pi * _STEP * (h + 1))
-            variances[h] = memory * variances[h] + (1 - memory) * own * own
+            error_hz = angle * AUDIO_SR / (2 * np.pi * _STEP * (h + 1))
+            variances[h] = smoothing * variances[h] + (1 - smoothing) * error_hz * error_hz
             amplitudes[h] = np.sqrt(u.real * u.real + u.imag * u.imag)
             weight = 1 / max(variances[h], LEAST_VARIANCE)
-            error, amplitude = error + weight * own, amplitude + weight * amplitudes[h]
+            error, amplitude = error + weight * error_hz, amplitude + weight * amplitudes[h]
             total += weight
         hz += _STEP * min(gain * hz / 440, MOST_GAIN) * error / total
         is_lost = amplitude < least_amplitude * total or abs(error) > most_error * total

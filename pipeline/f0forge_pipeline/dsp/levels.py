@@ -61,7 +61,7 @@ def follow_loudness(y: np.ndarray, original: np.ndarray) -> np.ndarray:
 
 
 def audible_frames(y: np.ndarray) -> np.ndarray:
-    """Where a stem can be heard beside its own loud passages."""
+    """Where a stem can be heard, relative to its own loud passages."""
     power = frame_power(y, seconds=0.03)
     return power > max(power.max() * 10 ** (-_AUDIBLE_RANGE_DB / 10), SILENT_PEAK**2 / 100)
 

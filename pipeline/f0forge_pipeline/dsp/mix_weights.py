@@ -109,10 +109,10 @@ def fit_mix(
 
 def find_delay(early: np.ndarray, late: np.ndarray, *, sr: float) -> int:
     """How many samples ``late`` lags ``early``, by cross-correlation of whitened spectra."""
-    reach = int(_LONGEST_DELAY_SECONDS * sr)
-    size = scipy.fft.next_fast_len(8 * reach, real=True)
+    max_lag = int(_LONGEST_DELAY_SECONDS * sr)
+    size = scipy.fft.next_fast_len(8 * max_lag, real=True)
     cross = np.zeros(size // 2 + 1, complex)
-    length = min(size - reach, len(late))
+    length = min(size - max_lag, len(late))
     # Cutting both signals at one place would make a click that they share, at no delay.
     taper = np.minimum(8 * np.hanning(length), 1)
     for start in np.linspace(0, len(late) - length, min(2 * len(late) // size + 1, 24)).astype(int):
@@ -120,7 +120,7 @@ def find_delay(early: np.ndarray, late: np.ndarray, *, sr: float) -> int:
         cross += b * a.conj()
     # The floor keeps empty bands, as above an MP3's cut-off, from voting.
     whitened = cross / (np.abs(cross) + 1e-6 * np.abs(cross).mean() + 1e-30)
-    lags = np.r_[0 : reach + 1, -reach:0]
+    lags = np.r_[0 : max_lag + 1, -max_lag:0]
     strength = np.abs(scipy.fft.irfft(whitened, size)[lags])
     return int(lags[np.argmax(strength)]) if strength.max() > 6 * strength.std() else 0
 
@@ -199,13 +199,13 @@ def _fit_spectra(parts: list[np.ndarray], target: np.ndarray) -> tuple[np.ndarra
 
 def _uncompressed(mix: np.ndarray, model: np.ndarray) -> np.ndarray:
     """The mix less the part of its gain that follows its level, at the same overall power."""
-    heard, level = mix.sum(axis=1), model.sum(axis=1)
-    loud = (level > 1e-2 * level.mean()) & (heard > 1e-2 * heard.mean())
+    mix_level, level = mix.sum(axis=1), model.sum(axis=1)
+    loud = (level > 1e-2 * level.mean()) & (mix_level > 1e-2 * mix_level.mean())
     if loud.sum() < _FEWEST_FOR_A_CURVE:
         return mix
     x = np.log(np.clip(level, level[loud].min(), None) / level.mean())
     terms = np.column_stack([np.ones_like(x), x, x**2])
-    curve = np.linalg.lstsq(terms[loud], np.log(heard[loud] / level[loud]))[0]
+    curve = np.linalg.lstsq(terms[loud], np.log(mix_level[loud] / level[loud]))[0]
     restored = mix / np.exp(terms @ curve)[:, None]
     return restored * mix.sum() / restored.sum()
 

@@ -1,4 +1,4 @@
-"""How well a signal repeats at a given pitch, over the shortest window that can tell.
+"""Periodicity: a signal's normalised autocorrelation at a given pitch, over a short window.
 
 Audio is at SR, and pitches are on the grid.
 """
@@ -41,12 +41,12 @@ def _search(
             start = origin + frame * HOP - (1 - side) * (windows[frame] + lag) // 2
             curve[lag - first] = _correlation(y[start:], y[start + lag :], windows[frame])
         top = 1 + np.argmax(curve[1:-1])
-        bend = curve[top - 1] + curve[top + 1] - 2 * curve[top]
+        curvature = curve[top - 1] + curve[top + 1] - 2 * curve[top]
         slope = (curve[top + 1] - curve[top - 1]) / 2
         scores[frame] = curve[top]
-        if abs(slope) < -bend:
-            scores[frame] -= slope * slope / bend / 2
-            best[frame] = first + top - slope / bend
+        if abs(slope) < -curvature:
+            scores[frame] -= slope * slope / curvature / 2
+            best[frame] = first + top - slope / curvature
     return np.minimum(scores, 1), best
 
 

@@ -19,10 +19,10 @@ class PitchDecoder:
     """Viterbi decoding, fed with a batch of frames at a time."""
 
     def __init__(self, n_frames: int, n_bins: int, *, frame_seconds: float) -> None:
-        reach = round(_OCTAVES_PER_SECOND * 12 * frame_seconds) * BINS_PER_SEMITONE // 2
-        triangle = reach + 1.0 - np.abs(np.arange(-reach, reach + 1))
-        totals = np.convolve(np.ones(n_bins), triangle)[reach : reach + n_bins]
-        self._log_move = np.log(triangle).astype(np.float32)
+        half_width = round(_OCTAVES_PER_SECOND * 12 * frame_seconds) * BINS_PER_SEMITONE // 2
+        triangle = half_width + 1.0 - np.abs(np.arange(-half_width, half_width + 1))
+        totals = np.convolve(np.ones(n_bins), triangle)[half_width : half_width + n_bins]
+        self._log_transition = np.log(triangle).astype(np.float32)
         self._log_total = np.log(totals).astype(np.float32)
         self._scores = np.zeros((2, n_bins), np.float32)
         pointer_type = np.min_scalar_type(2 * len(triangle))
@@ -35,7 +35,7 @@ class PitchDecoder:
             self._scores,
             candidates,
             voiced_probability,
-            self._log_move,
+            self._log_transition,
             self._log_total,
             self._pointers[self._n_done :],
             self._n_done == 0,
@@ -44,7 +44,7 @@ class PitchDecoder:
 
     def best_path(self) -> tuple[np.ndarray, np.ndarray]:
         """Each frame's bin, and whether it is voiced."""
-        return _trace_back(self._scores, self._pointers, len(self._log_move) // 2)
+        return _trace_back(self._scores, self._pointers, len(self._log_transition) // 2)
 
 
 @numba.njit(cache=True, fastmath=True)
@@ -52,18 +52,18 @@ def _advance(
     scores: np.ndarray,
     candidates: np.ndarray,
     voiced_probability: np.ndarray,
-    log_move: np.ndarray,
+    log_transition: np.ndarray,
     log_total: np.ndarray,
     pointers: np.ndarray,
     at_start: bool,
 ) -> None:
     """A pointer is twice the position in the band, plus the voicing that it comes from."""
-    n_bins, width = scores.shape[1], len(log_move)
-    reach = width // 2
+    n_bins, width = scores.shape[1], len(log_transition)
+    half_width = width // 2
     stay = np.float32(np.log1p(-_SWITCH_PROBABILITY))
     switch = np.float32(np.log(_SWITCH_PROBABILITY))
-    leaving = np.full((2, n_bins + 2 * reach), np.float32(-1e30))
-    source = np.zeros((2, n_bins + 2 * reach), np.int32)
+    leaving = np.full((2, n_bins + 2 * half_width), np.float32(-1e30))
+    source = np.zeros((2, n_bins + 2 * half_width), np.int32)
     move = np.empty(n_bins, np.int32)
     for frame in range(len(candidates)):
         if frame > 0 or not at_start:
@@ -71,29 +71,30 @@ def _advance(
             for state in range(2):
                 for i in range(n_bins):
                     same, other = scores[state, i] + stay, scores[1 - state, i] + switch
-                    leaving[state, reach + i] = max(same, other) - top - log_total[i]
-                    source[state, reach + i] = state if same >= other else 1 - state
+                    leaving[state, half_width + i] = max(same, other) - top - log_total[i]
+                    source[state, half_width + i] = state if same >= other else 1 - state
             for state in range(2):
-                _best_moves(leaving[state], log_move, scores[state], move)
+                _best_moves(leaving[state], log_transition, scores[state], move)
                 for i in range(n_bins):
                     pointers[frame, state, i] = 2 * move[i] + source[state, i + move[i]]
         unvoiced = (1 - voiced_probability[frame]) / n_bins
         log_unvoiced = np.float32(np.log(unvoiced)) if unvoiced > 0 else _LOG_IMPOSSIBLE
         for i in range(n_bins):
-            chance = candidates[frame, i]
-            scores[_VOICED, i] += np.float32(np.log(chance)) if chance > 0 else _LOG_IMPOSSIBLE
+            probability = candidates[frame, i]
+            log_voiced = np.float32(np.log(probability)) if probability > 0 else _LOG_IMPOSSIBLE
+            scores[_VOICED, i] += log_voiced
             scores[_UNVOICED, i] += log_unvoiced
 
 
 @numba.njit(cache=True, fastmath=True)
 def _best_moves(
-    leaving: np.ndarray, log_move: np.ndarray, best: np.ndarray, move: np.ndarray
+    leaving: np.ndarray, log_transition: np.ndarray, best: np.ndarray, move: np.ndarray
 ) -> None:
     """The inner loop has no branch, so that it compiles to vector instructions."""
     best[:] = -1e30
     move[:] = 0
-    for position in range(len(log_move)):
-        shifted, cost, code = leaving[position:], log_move[position], np.int32(position)
+    for position in range(len(log_transition)):
+        shifted, cost, code = leaving[position:], log_transition[position], np.int32(position)
         for i in range(len(best)):
             score = shifted[i] + cost
             move[i] = max(move[i], code * np.int32(score > best[i]))
@@ -102,12 +103,12 @@ def _best_moves(
 
 @numba.njit(cache=True)
 def _trace_back(
-    scores: np.ndarray, pointers: np.ndarray, reach: int
+    scores: np.ndarray, pointers: np.ndarray, half_width: int
 ) -> tuple[np.ndarray, np.ndarray]:
     bins, voiced = np.empty(len(pointers), np.int64), np.empty(len(pointers), np.bool_)
     state, pitch = divmod(int(np.argmax(scores)), scores.shape[1])
     for frame in range(len(pointers) - 1, -1, -1):
         bins[frame], voiced[frame] = pitch, state == _VOICED
         pointer = np.int64(pointers[frame, state, pitch])
-        state, pitch = pointer % 2, pitch + pointer // 2 - reach
+        state, pitch = pointer % 2, pitch + pointer // 2 - half_width
     return bins, voiced

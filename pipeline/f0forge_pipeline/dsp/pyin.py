@@ -194,9 +194,9 @@ def _trough_probabilities(heights: np.ndarray, prior: np.ndarray, decay: np.ndar
         share[threshold] = prior[threshold] * (1 - decay[1]) / (1 - decay[n_below[threshold]])
     probabilities = np.zeros(len(heights))
     for i in range(len(heights)):
-        open_to_it = share[first_above[i] :]
-        probabilities[i] = open_to_it.sum()
-        open_to_it *= decay[1]
+        remaining = share[first_above[i] :]
+        probabilities[i] = remaining.sum()
+        remaining *= decay[1]
     deepest = np.argmin(heights)
     probabilities[deepest] += _NO_TROUGH_PROBABILITY * prior[: first_above[deepest]].sum()
     return probabilities
@@ -206,5 +206,5 @@ def _trough_probabilities(heights: np.ndarray, prior: np.ndarray, decay: np.ndar
 def _parabolic_shift(curve: np.ndarray, i: int) -> float:
     if i == 0 or i == len(curve) - 1:
         return 0.0
-    bend, slope = curve[i + 1] + curve[i - 1] - 2 * curve[i], (curve[i + 1] - curve[i - 1]) / 2
-    return -slope / bend if abs(slope) < abs(bend) else 0.0
+    curvature, slope = curve[i + 1] + curve[i - 1] - 2 * curve[i], (curve[i + 1] - curve[i - 1]) / 2
+    return -slope / curvature if abs(slope) < abs(curvature) else 0.0

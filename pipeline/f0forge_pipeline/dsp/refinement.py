@@ -54,7 +54,7 @@ def harmonic_salience(y: np.ndarray, start: int, stop: int) -> np.ndarray:
     peaks = np.argpartition(-inner * is_peak, _MOST_PEAKS)[:, :_MOST_PEAKS]
     is_peak = np.take_along_axis(is_peak, peaks, axis=1)
     now, next_ = (np.take_along_axis(each, peaks + 1, axis=1) for each in (now, next_))
-    # The instantaneous frequency is the turn of the phase over one sample.
+    # The instantaneous frequency is the change of phase over one sample.
     hz = np.maximum(np.angle(next_ * now.conj()) * SR / (2 * np.pi), 1)
     off_centre = np.clip((hz / SR - (peaks + 1) / _N_FFT) * _WINDOW, -0.5, 0.5)
     amplitudes = is_peak * np.abs(now) * (1 - off_centre**2) / np.sinc(off_centre)

@@ -1,6 +1,6 @@
 """Made-up wind, bowed and plucked instruments: harmonics under a random spectral envelope.
 
-A few fonts are soon learnt by heart. These are new in every piece, so a model cannot.
+A model soon overfits to a few sound fonts. These timbres are new in every piece, so it cannot.
 """
 
 import numba
@@ -23,12 +23,12 @@ def play(phrasing: Phrasing, rng: np.random.Generator, *, plucked: bool) -> np.n
     if plucked:
         damping = rng.uniform(0.3, 1.5) + rng.uniform(0.1, 1.2) * np.arange(amplitudes.shape[1])
         amplitudes *= np.exp(-np.minimum(age, 1.5)[:, None] * damping)
-    inertia = rng.uniform(0.1, 0.4) if plucked else rng.uniform(0.3, 0.65)
+    smoothing = rng.uniform(0.1, 0.4) if plucked else rng.uniform(0.3, 0.65)
     for parity in (0, 1):
         own = phrasing.held & (phrasing.note % 2 == parity)
         latest = np.maximum.accumulate(np.where(own, frames, 0))
         levels = scipy.signal.lfilter(
-            [1 - inertia], [1, -inertia], amplitudes * own[:, None], axis=0
+            [1 - smoothing], [1, -smoothing], amplitudes * own[:, None], axis=0
         )
         _add_harmonics(y, phrasing.hz[latest] / SR, levels.astype(np.float32))
     breath = np.repeat(phrasing.held * (1 + 4 * np.exp(-age / 0.03)), HOP).astype(np.float32)

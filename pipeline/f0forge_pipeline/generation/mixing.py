@@ -32,16 +32,18 @@ def mix_parts(
         measured = room_response(rooms[int(rng.integers(len(rooms)))], rng)
     tail = _LONGEST_TAIL if measured is None else len(measured)
     size = scipy.fft.next_fast_len(n_samples + tail, real=True)
-    place = (12 * np.log2(np.maximum(scipy.fft.rfftfreq(size, 1 / SR), 20) / 20) * 8).astype(int)
-    total = np.zeros(len(place), np.complex64)
+    band_of_bin = (12 * np.log2(np.maximum(scipy.fft.rfftfreq(size, 1 / SR), 20) / 20) * 8).astype(
+        int
+    )
+    total = np.zeros(len(band_of_bin), np.complex64)
     for part in parts:
         if not is_silent(part.y):
             power = frame_power(part.y, hop=16 * HOP)
             loudness = np.sqrt(power[power > power.max() / 100].mean())
             db = part.level + rng.normal(0, _LEVEL_SPREAD_DB)
-            tone = db + rng.uniform(0, 3) * wander(place[-1] + 1, 60, rng)
+            tone = db + rng.uniform(0, 3) * wander(band_of_bin[-1] + 1, 60, rng)
             gains = (10 ** (tone / 20) / loudness).astype(np.float32)
-            total += scipy.fft.rfft(part.y, size) * gains[place]
+            total += scipy.fft.rfft(part.y, size) * gains[band_of_bin]
     if rng.random() > _DRY_ROOMS:
         total *= scipy.fft.rfft(_room(rng) if measured is None else measured, size)
     y = scipy.fft.irfft(total, size)[:n_samples]

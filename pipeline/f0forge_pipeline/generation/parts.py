@@ -12,7 +12,7 @@ Role = Literal["melody", "bass", "unknown"] | None
 
 @dataclass(frozen=True)
 class Part:
-    """``y`` is at SR. ``level`` is in dB beside the other parts. ``artist`` is for a real one."""
+    """``y`` is at SR. ``level`` is in dB relative to the others. ``artist`` is for a real one."""
 
     y: np.ndarray
     label: Label

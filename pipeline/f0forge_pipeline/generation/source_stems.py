@@ -19,7 +19,7 @@ from f0forge_pipeline.labelling.stem import label_stem, transcribe_stem
 from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
 
 _WRONG_NAME = Missing("its sound contradicts its name")
-_LABELS: dict[tuple, Label] = {}  # small, and dear to make: a worker keeps them all
+_LABELS: dict[tuple, Label] = {}  # small, and slow to make: a worker keeps them all
 
 
 @dataclass(frozen=True)

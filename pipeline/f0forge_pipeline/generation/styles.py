@@ -110,11 +110,11 @@ def _band(studio: Studio, voicings: Voicings) -> list[Part]:
     return parts + harmony(studio, bars, voicings)
 
 
-def _seats(studio: Studio) -> list[tuple[Sound, Range, Role]]:
+def _choose_players(studio: Studio) -> list[tuple[Sound, Range, Role]]:
     """Two to four players from the lowest up: strings, winds or both."""
     pool = studio.any_of((_STRINGS, _WINDS, _STRINGS + _WINDS, _STRINGS + _WINDS))
     chosen = sorted(studio.rng.permutation(4)[: studio.any_of((2, 3, 4, 4, 4, 4))])
-    seats: list[tuple[Sound, Range, Role]] = []
+    players: list[tuple[Sound, Range, Role]] = []
     for number in chosen:
         low, high = (note + int(studio.rng.integers(-3, 3)) for note in _REGISTERS[number])
         sound = studio.any_of([s for s in pool if s.span[0] <= low + 4 and s.span[1] >= high - 4])
@@ -123,17 +123,17 @@ def _seats(studio: Studio) -> list[tuple[Sound, Range, Role]]:
             role = "melody"
         elif number == 0:
             role = "bass"
-        seats.append((sound, (max(low, sound.span[0]), min(high, sound.span[1])), role))
-    return seats
+        players.append((sound, (max(low, sound.span[0]), min(high, sound.span[1])), role))
+    return players
 
 
 def _chorale(studio: Studio, _: Voicings) -> list[Part]:
-    seats = _seats(studio)
+    players = _choose_players(studio)
     bars = draw_bars(studio.n_samples / SR, studio.rng, tempo=(50, 120), beats=1)
-    voices = lines.chorale(bars, [span for _, span, _ in seats], studio.rng)
+    voices = lines.chorale(bars, [span for _, span, _ in players], studio.rng)
     return [
         studio.line(notes, sound, role)
-        for notes, (sound, _, role) in zip(voices, seats, strict=True)
+        for notes, (sound, _, role) in zip(voices, players, strict=True)
     ]
 
 
@@ -141,7 +141,7 @@ def _ensemble(studio: Studio, _: Voicings) -> list[Part]:
     """Lines that go their own ways, at times with a piano."""
     bars, rng = draw_bars(studio.n_samples / SR, studio.rng, tempo=(50, 115)), studio.rng
     parts = []
-    for sound, span, role in _seats(studio):
+    for sound, span, role in _choose_players(studio):
         notes = lines.tune(bars, span, rng, resting=0.08)
         level_db = 2 if role == "melody" else 0
         parts.append(studio.line(notes, sound, role, level_db))

@@ -59,7 +59,7 @@ def follow_line(peaks: Peaks, decoder: Decoder) -> tuple[np.ndarray, np.ndarray]
         ranks = _viterbi(peaks.bins, peaks.heights, _TRANSITION_COST, _MAX_TRANSITION_COST)
         frames = np.arange(len(ranks))
         bins, voicing = peaks.bins[frames, ranks], peaks.heights[frames, ranks]
-        # Against a rest alone: a rival pitch is no reason to call the frame silent.
+        # Compared with silence alone: a competing pitch does not make the frame unvoiced.
         rest = np.maximum(1 - peaks.heights.sum(axis=1), 1e-6)
         voicing = scipy.ndimage.median_filter(voicing / (voicing + rest), _VOICING_FRAMES)
     elif decoder == "median":
@@ -115,9 +115,9 @@ def _find(frames: np.ndarray, lowest: float, most: int, smooth: bool) -> tuple:
 
 @numba.njit(cache=True)
 def _viterbi(bins: np.ndarray, heights: np.ndarray, cost: float, max_cost: float) -> np.ndarray:
-    """The rank of each frame's peak on the path that is highest and leaps least."""
+    """The rank of each frame's peak on the path of most log salience, less transition costs."""
     n_frames, width = bins.shape
-    came_from = np.zeros((n_frames, width), np.int8)
+    backpointers = np.zeros((n_frames, width), np.int8)
     scores, before = np.zeros(width), np.zeros(width)
     for t in range(n_frames):
         scores, before = before, scores
@@ -126,9 +126,9 @@ def _viterbi(bins: np.ndarray, heights: np.ndarray, cost: float, max_cost: float
             for j in range(width):
                 score = before[j] - min(cost * abs(bins[t, k] - bins[t - 1, j]), max_cost)
                 if score > best:
-                    best, came_from[t, k] = score, j
+                    best, backpointers[t, k] = score, j
             scores[k] = best + np.log(heights[t, k] + 1e-6)
     path = np.full(n_frames, scores.argmax())
     for t in range(n_frames - 1, 0, -1):
-        path[t - 1] = came_from[t, path[t]]
+        path[t - 1] = backpointers[t, path[t]]
     return path

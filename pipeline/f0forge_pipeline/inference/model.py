@@ -73,11 +73,11 @@ class Model:
 
     def _block(self, read: Reader, start: int, stop: int, n_frames: int) -> np.ndarray:
         window = self.card.window
-        reach = window // 2 if window else self.card.context
-        first, last = max(start - reach, 0), min(stop + reach, n_frames)
+        context = window // 2 if window else self.card.context
+        first, last = max(start - context, 0), min(stop + context, n_frames)
         features, own = read(first, last), slice(start - first, stop - first)
         if window:
-            padded = np.pad(features, [(0, 0), (0, 0), (reach, reach)])
+            padded = np.pad(features, [(0, 0), (0, 0), (context, context)])
             views = np.lib.stride_tricks.sliding_window_view(padded, window, axis=2)
             windows = views.transpose(2, 0, 1, 3)[own]
             batches = np.split(windows, range(_WINDOWS_AT_ONCE, len(windows), _WINDOWS_AT_ONCE))

@@ -44,7 +44,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Decoding:
-    """A user's say in decoding. ``refine`` is how many bins of 10 cents a line may move by."""
+    """Options for decoding. ``refine`` is how many bins of 10 cents a line may move by."""
 
     threshold: float | None = None
     max_polyphony: int | None = None

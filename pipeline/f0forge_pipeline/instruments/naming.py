@@ -140,7 +140,7 @@ def family_of(name: str) -> str:
 
 
 def _one_source(mentions: list[_Mention], all_words: list[str]) -> list[str]:
-    """What words that no "and" parts describe: mostly one instrument, and remarks on it."""
+    """The instruments in a phrase with no "and": mostly one, as the other words describe it."""
     played = [each for each in mentions if each.instrument not in _TREATMENTS]
     if not played:
         return [each.instrument for each in mentions]

@@ -1,4 +1,4 @@
-"""The words that studios use for instruments. Lists are parted by spaces, phrases by commas."""
+"""The words that studios use for instruments. Lists are separated by spaces, phrases by commas."""
 
 # Abbreviations, and words of other languages, by the word that they stand for.
 SPELLINGS = {

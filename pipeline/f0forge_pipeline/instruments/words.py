@@ -1,4 +1,4 @@
-"""Parts a stem's name into words."""
+"""Splits a stem's name into words."""
 
 import re
 import unicodedata
@@ -15,7 +15,7 @@ _STANDARD = {
 
 
 def split(name: str) -> list[str]:
-    """Words and numbers, also parted where the case changes: ``BassDI2`` is bass, di, 2."""
+    """Words and numbers, also split where the case changes: ``BassDI2`` is bass, di, 2."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     return [word.lower() for word in _WORD.findall(plain)]
 

@@ -1,1 +1,1 @@
-"""Pitch labels: their types, their files, and the rules that combine them."""
+"""Pitch labels: their types, their files, reviews of them, and scores against them."""

@@ -9,9 +9,9 @@ from f0forge_pipeline.labels.types import Note, Pitches
 _N_KEYS = 128
 _FLICKER_FRAMES = 4
 _WIDEST_STEP = 0.75  # in semitones, from one frame of a contour to the next
-# A frame costs its squared distance from its key. At this price, a contour takes a neighbouring
-# key for 0.1 s or more, which is longer than half a turn of vibrato.
-_KEY_CHANGE = 4.0
+# A frame costs its squared distance from its key. At this cost, a contour takes a neighbouring
+# key for 0.1 s or more, which is longer than half a cycle of vibrato.
+_TRANSITION_COST = 4.0
 
 
 def to_notes(pitches: Pitches) -> list[Note]:
@@ -51,7 +51,7 @@ def _keys(midi: np.ndarray) -> list[tuple[int, int, int]]:
     costs, since = np.zeros(_N_KEYS), np.zeros(_N_KEYS, np.int64)
     best_keys, best_since = np.zeros((2, len(midi)), np.int64)
     for point in range(len(midi)):
-        changed = costs.min() + _KEY_CHANGE
+        changed = costs.min() + _TRANSITION_COST
         for key in range(_N_KEYS):
             if changed < costs[key]:
                 costs[key], since[key] = changed, point

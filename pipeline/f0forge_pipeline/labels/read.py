@@ -122,8 +122,8 @@ def _checked_notes(source: LabelFile, notes: Sequence[Note], n_frames: int) -> l
     _check_length(source.file, table[:, 0].max(initial=0), n_frames)
     table[:, :2] = np.clip(table[:, :2], 0, (n_frames + 1) * FRAME_SECONDS)
     starts, ends = np.sort(table[:, 0]), np.sort(table[:, 1])
-    crowd = np.arange(len(table)) + 1 - np.searchsorted(ends, starts, "right")
-    _check_crowd(source.file, crowd.max(initial=0))
+    polyphony = np.arange(len(table)) + 1 - np.searchsorted(ends, starts, "right")
+    _check_polyphony(source.file, polyphony.max(initial=0))
     return [
         Note(start, end, midi, note.velocity)
         for (start, end, midi), note in zip(table.tolist(), notes, strict=True)
@@ -157,7 +157,7 @@ def _place_frames(source: LabelFile, frames: Frames, n_frames: int) -> Pitches:
     _check_length(path, times[hz.any(axis=1)].max(), n_frames)
     # Rows that share a time become one row of several voices.
     times, row = np.unique(times, return_inverse=True)
-    _check_crowd(path, np.bincount(row, np.count_nonzero(hz, axis=1)).max())
+    _check_polyphony(path, np.bincount(row, np.count_nonzero(hz, axis=1)).max())
     if len(times) < len(hz):
         hz = Pitches.from_points(np.repeat(row, hz.shape[1]), hz.ravel(), len(times)).hz
     else:
@@ -185,7 +185,7 @@ def _check_length(path: Path, last_time: float, n_frames: int) -> None:
         )
 
 
-def _check_crowd(path: Path, most_at_once: float) -> None:
+def _check_polyphony(path: Path, most_at_once: float) -> None:
     if most_at_once > limits.PITCHES_AT_ONCE:
         raise InputError(f"{path}: has over {limits.PITCHES_AT_ONCE} pitches at once, the limit.")
 

@@ -1,1 +1,1 @@
-"""Checks what a stem is taken for against its sound. Audio here is mono, at SR."""
+"""Checks a stem's stated instrument against its sound. Audio here is mono, at SR."""

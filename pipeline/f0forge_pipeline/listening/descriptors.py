@@ -1,4 +1,4 @@
-"""What the model and the signal say of a stem's loudest excerpts, as a few figures."""
+"""A few descriptors of a stem's loudest excerpts, from the model and from the signal."""
 
 from typing import NamedTuple
 

@@ -26,7 +26,7 @@ _FAINTEST_PITCH = 0.003  # -25 dB: anything fainter is bleed
 class Partials:
     """Powers, with 1 at the stem's loud passages.
 
-    ``steady`` is (step, bin), and ``total`` is (step,). The methods answer for each grid frame.
+    ``steady`` is (step, bin), and ``total`` is (step,). The methods' results are by grid frame.
     """
 
     steady: np.ndarray
@@ -34,7 +34,7 @@ class Partials:
     n_frames: int
 
     def tonal_frames(self) -> np.ndarray:
-        """Where steady partials are not faint, beside the stem or beside the frame."""
+        """Where steady partials are not faint, relative to either the stem or the frame."""
         power = self.steady.sum(axis=1)
         is_tonal = (power > _FAINTEST_FRAME) & (power > _TONAL_SHARE * self.total)
         return is_tonal[np.arange(self.n_frames) // _STEP]

@@ -1,7 +1,7 @@
 """Steady pitches in a stem that is taken for unpitched.
 
-The model hears pitches in noise and hum, and toms and cymbals have steady partials. So a pitch
-counts only where both agree, and the model runs only if the partials give it cause.
+The model finds pitches in noise and hum, and toms and cymbals have steady partials. So a pitch
+counts only where both agree, and the model runs only if there are such partials.
 """
 
 import numpy as np
@@ -26,7 +26,7 @@ _PERIODIC = 0.8
 def pitched_frames(y: np.ndarray, model: Model) -> np.ndarray:
     """Whether each grid frame holds a steady pitch.
 
-    The model first hears the eight most tonal seconds. If those are not pitched, no frame is.
+    The model first runs on the eight most tonal seconds. If those are not pitched, no frame is.
     """
     nothing = np.zeros(frame_count(len(y), sr=SR), bool)
     if not len(y) or is_silent(y):
@@ -37,7 +37,7 @@ def pitched_frames(y: np.ndarray, model: Model) -> np.ndarray:
     suspects = np.flatnonzero(n_tonal > np.maximum(_TONAL_SHARE * n_loud, _SHORTEST_NOTE))
     if not len(suspects):
         return nothing
-    if len(n_tonal) > 2 * _N_PROBES:  # a short stem is heard whole as cheaply
+    if len(n_tonal) > 2 * _N_PROBES:  # a short stem is as quick to run whole
         probes = suspects[np.argsort(-n_tonal[suspects], kind="stable")[:_N_PROBES]]
         probe = join_blocks(y, probes)
         if not is_pitched(probe, _confirmed_frames(probe, find_partials(probe), model)):

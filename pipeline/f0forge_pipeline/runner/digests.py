@@ -23,22 +23,24 @@ def model_digests(models: Iterable[Path]) -> dict[Path, str]:
 
 def file_digests(files: list[Path], workspace: Workspace, cluster: Cluster) -> dict[Path, str]:
     """A file is read again only when its size or one of its time stamps has changed."""
-    memory = workspace.state / "digests.json"
+    cache_file = workspace.state / "digests.json"
     try:
-        known = read_json(memory)
+        known = read_json(cache_file)
     except InputError:
         known = {}
     status = {file: file.stat() for file in files if file.is_file() and os.access(file, os.R_OK)}
-    marks = {
+    signatures = {
         file: f"{s.st_size} {s.st_mtime_ns} {s.st_ctime_ns} {file}" for file, s in status.items()
     }
-    new = [file for file, mark in marks.items() if mark not in known]
+    new = [file for file, signature in signatures.items() if signature not in known]
     if sum(status[file].st_size for file in new) > _BYTES_WORTH_A_CLUSTER:
         found = dict(cluster.map(_digest, new, title="catalog"))
     else:
         found = {file: _digest(file) for file in new}
-    digests = {file: found.get(file) or known.get(mark) for file, mark in marks.items()}
-    write_json(memory, {marks[file]: digest for file, digest in digests.items() if digest})
+    digests = {
+        file: found.get(file) or known.get(signature) for file, signature in signatures.items()
+    }
+    write_json(cache_file, {signatures[file]: digest for file, digest in digests.items() if digest})
     return {file: digests.get(file) or UNREADABLE for file in files}
 
 

@@ -58,7 +58,7 @@ def run_routes(routes: Sequence[Route], cluster: Cluster, *, title: str) -> dict
             pending.append(route)
     # The largest go first, so that no worker is left alone with a long song at the end.
     pending.sort(key=lambda route: route.job.size, reverse=True)
-    for route, result in cluster.map(_follow, pending, title=title):
+    for route, result in cluster.map(_run_route, pending, title=title):
         name = route.job.id
         killed = Failure(title, "its worker died each time. It may need more memory.")
         outcomes[name] = outcome = result or Outcome(failure=killed)
@@ -98,7 +98,7 @@ def _next_stage(route: Route, outcome: Outcome) -> tuple[Stage, str] | None:
     return None
 
 
-def _follow(route: Route) -> Outcome:
+def _run_route(route: Route) -> Outcome:
     """Runs on a worker."""
     outcome, job = Outcome(), route.job
     if problem := _unfit_worker(route):

@@ -24,7 +24,7 @@ _POOR_FIT = 0.7
 class Weights(Record):
     """``delay`` is in samples. A ``silent`` stem holds no sound; an ``unheard`` one does, but the
     fit does not find it in the mix. ``explained`` is None where there is no mix to explain.
-    ``levels_db`` has each stem's loudest moment in the mix, beside that of the loudest stem.
+    ``levels_db`` has each stem's loudest moment in the mix, relative to that of the loudest stem.
     """
 
     gains: dict[str, float]

@@ -33,7 +33,7 @@ _HOP = 1024
 _MOST_FRAMES = 1000
 _OCTAVE_BINS = (19, 37, 74, 149, 297, 594)  # from 200 Hz to 6.4 kHz
 _SOUNDING_DB = 20
-_CABINET_COST = 0.15  # for each dB that the cabinet must mend
+_CABINET_COST = 0.15  # for each dB that the cabinet must correct
 
 
 def match_amplifier(
@@ -79,8 +79,8 @@ def _third_octaves() -> np.ndarray:
 
 
 def _distance(y: np.ndarray, amplifier: Amplifier, wanted: np.ndarray) -> float:
-    mending = np.std(amplifier.cabinet_db[3:-4])
-    return float(np.abs(_texture(y) - wanted).mean() + _CABINET_COST * mending)
+    equalisation = np.std(amplifier.cabinet_db[3:-4])
+    return float(np.abs(_texture(y) - wanted).mean() + _CABINET_COST * equalisation)
 
 
 def _texture(y: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ _LONGEST_PERIOD = AUDIO_SR // 20
 _NEARLY_AS_PERIODIC = 0.93
 _OVERSAMPLING = 4
 _FINE_SIZE = 2**17
-_FINE_REACH = 0.7  # semitones
+_FINE_SEARCH_RANGE = 0.7  # semitones
 _DIED_AWAY_DB = 35
 _RELEASED_DB = 15
 _RELEASE_AT = 0.4
@@ -60,10 +60,12 @@ def _pitch(tone: np.ndarray) -> float:
     size = 2 ** int(np.ceil(np.log2(len(tone))))
     spectrum = np.abs(scipy.fft.rfft((tone - tone.mean()) * np.hanning(len(tone)), size))
     spectrum = np.maximum(spectrum - spectrum.max() / 50, 0) ** 1.5
-    match = scipy.fft.irfft(spectrum, _OVERSAMPLING * size)[: _OVERSAMPLING * _LONGEST_PERIOD]
-    match[: np.argmax(match < 0) + 1] = 0
-    is_peak = np.r_[False, (match[1:-1] > match[:-2]) & (match[1:-1] >= match[2:]), False]
-    period = np.argmax(is_peak & (match >= _NEARLY_AS_PERIODIC * match.max()))
+    max_lag = _OVERSAMPLING * _LONGEST_PERIOD
+    autocorrelation = scipy.fft.irfft(spectrum, _OVERSAMPLING * size)[:max_lag]
+    autocorrelation[: np.argmax(autocorrelation < 0) + 1] = 0
+    inner = autocorrelation[1:-1]
+    is_peak = np.pad((inner > autocorrelation[:-2]) & (inner >= autocorrelation[2:]), 1)
+    period = np.argmax(is_peak & (autocorrelation >= _NEARLY_AS_PERIODIC * autocorrelation.max()))
     return _OVERSAMPLING * AUDIO_SR / max(int(period), 1)
 
 
@@ -73,7 +75,7 @@ def fine_error(tone: np.ndarray, key: int) -> float:
     A string's higher partials are sharp, and pull its period with them.
     """
     spectrum = np.abs(scipy.fft.rfft(tone * np.hanning(len(tone)), _FINE_SIZE))
-    offsets = np.linspace(-_FINE_REACH, _FINE_REACH, 141)
+    offsets = np.linspace(-_FINE_SEARCH_RANGE, _FINE_SEARCH_RANGE, 141)
     hz = np.outer(midi_to_hz(key + offsets), (1, 2, 3))
     partials = np.interp(hz * _FINE_SIZE / AUDIO_SR, np.arange(len(spectrum)), spectrum)
     return float(np.average(offsets[partials.argmax(axis=0)], weights=partials.max(axis=0) ** 2))

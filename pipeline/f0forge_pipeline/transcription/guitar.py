@@ -1,6 +1,6 @@
 """A guitar stem, stroke by stroke: a strummed voicing where there is a chord, else its notes.
 
-The piano network hears picked notes and lead lines well, but only part of a strum, and little of a
+The piano network finds picked notes and lead lines well, but only part of a strum, and little of a
 distorted one. So at each stroke its notes compete with every voicing of the dictionary, to explain
 both the network's activations and the spectrum.
 """
@@ -24,7 +24,7 @@ _HARMONIC_STEPS = (0, 12, 19, 24, 28, 31)
 _HARMONIC_DECAY = 0.6
 _COMPRESSION = 0.6
 _NETWORK_WEIGHT = 0.6
-_CHANGE_COST = 0.06
+_TRANSITION_COST = 0.06
 _STRUM_SECONDS = 0.12
 # What the network's own notes gain where one or two start in a stroke, and lose otherwise.
 _PICKING_BONUS = 0.05
@@ -66,7 +66,7 @@ def _scores(
     spans = [slice(round(s.start * PIANO_FPS) + 1, round(s.end * PIANO_FPS)) for s in strokes]
     spectrogram = key_spectrogram(y, fps=PIANO_FPS // 2) ** _COMPRESSION
     halves = [slice(span.start // 2, span.stop // 2 + 1) for span in spans]
-    heard = _unit(np.array([activations[span, :, 0].mean(axis=0) for span in spans]) ** 2)
+    activity = _unit(np.array([activations[span, :, 0].mean(axis=0) for span in spans]) ** 2)
     spectra = _unit(np.array([_peaks(spectrogram[half].mean(axis=0)) for half in halves]))
     fingered = np.zeros((len(shapes), activations.shape[1]))
     for row, shape in zip(fingered, shapes, strict=True):
@@ -77,9 +77,9 @@ def _scores(
         roll[first:stop, int(note.midi) - LOWEST_KEY] = 1
     picked = np.array([roll[span].mean(axis=0) for span in spans])
 
-    of_shapes = _NETWORK_WEIGHT * heard @ _unit(fingered).T
+    of_shapes = _NETWORK_WEIGHT * activity @ _unit(fingered).T
     of_shapes += spectra @ _unit(_with_harmonics(fingered)).T
-    of_notes = _NETWORK_WEIGHT * np.sum(heard * _unit(picked), axis=1)
+    of_notes = _NETWORK_WEIGHT * np.sum(activity * _unit(picked), axis=1)
     of_notes += np.sum(spectra * _unit(_with_harmonics(picked)), axis=1)
     starts = np.array([note.start for note in found])
     begin = np.array([stroke.start for stroke in strokes])
@@ -109,10 +109,11 @@ def _best_path(scores: np.ndarray) -> list[int]:
     """A choice for each stroke. Changing costs a little, so a chord is not refingered for noise."""
     totals = scores  # summed in place
     for row in range(1, len(totals)):
-        totals[row] += np.maximum(totals[row - 1], totals[row - 1].max() - _CHANGE_COST)
+        totals[row] += np.maximum(totals[row - 1], totals[row - 1].max() - _TRANSITION_COST)
     path = [int(totals[-1].argmax())]
     for row in totals[-2::-1]:
-        path.append(path[-1] if row[path[-1]] >= row.max() - _CHANGE_COST else int(row.argmax()))
+        stays = row[path[-1]] >= row.max() - _TRANSITION_COST
+        path.append(path[-1] if stays else int(row.argmax()))
     return path[::-1]
 
 

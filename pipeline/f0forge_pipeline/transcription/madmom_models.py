@@ -1,4 +1,4 @@
-"""The one door to madmom. Its trained models are licensed CC BY-NC-SA 4.0.
+"""The only module that uses madmom. Its trained models are licensed CC BY-NC-SA 4.0.
 
 madmom's own chains take one FFT at a time, hold a whole song's spectrogram and run two threads.
 Here the same filterbanks and networks get batched FFTs, blocks and one thread.

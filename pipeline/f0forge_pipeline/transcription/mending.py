@@ -1,4 +1,4 @@
-"""Mends pYIN's line: its octaves, the changes between notes, and its voicing.
+"""Corrects pYIN's f0: its octaves, the changes between notes, and its voicing.
 
 pYIN's window holds several periods of the lowest pitch, so it blurs every edge. Here each decision
 is made again with a window of a period or two at the pitch in question. Audio is at SR.
@@ -15,16 +15,16 @@ from f0forge_pipeline.labels.types import runs
 
 _STEADY_SEMITONES = 0.4
 _SHORTEST_NOTE = 5
-_AS_PERIODIC = 0.03
+_PERIODICITY_TOLERANCE = 0.03
 _CLEARLY_PERIODIC = 0.9
 _LONGEST_CHANGE = 14
-_BLURRED = 4
+_BLURRED_FRAMES = 4
 _ATTACK = 0.5
-_EDGE_REACH = 4
+_ONSET_MARGIN = 4
 _PERIODIC = 0.5
 _BELOW_STEM_DB = 24
 _BELOW_NOTE_DB = 20
-_NOTE_REACH = 17
+_LEVEL_RADIUS = 17
 _LONGEST_DROPOUT = 2
 _SHORTEST_RUN = 4
 _PHRASE_GAP = 12
@@ -39,7 +39,9 @@ def mend_octaves(y: np.ndarray, hz: np.ndarray, fmax: float) -> np.ndarray:
         higher = periodicity(y, multiple * hz, semitones=0.3, periods=1.5 * multiple)[0]
         for start, end in _stretches(hz):
             span = slice(start, end)
-            as_good = np.median(higher[span]) >= max(np.median(own[span]) - _AS_PERIODIC, 0.6)
+            as_good = np.median(higher[span]) >= max(
+                np.median(own[span]) - _PERIODICITY_TOLERANCE, 0.6
+            )
             if as_good and multiple * hz[span].max() <= fmax:
                 mended[span] = multiple * hz[span]
     return mended
@@ -54,12 +56,14 @@ def mend_changes(y: np.ndarray, hz: np.ndarray) -> np.ndarray:
     notes = _notes(hz)
     old, new, changes = np.zeros_like(hz), np.zeros_like(hz), []
     for (start, end), (next_start, next_end) in pairwise([(0, 0), *notes]):
-        first = max(end - min(_BLURRED, (end - start) // 2), next_start - 2 * _LONGEST_CHANGE)
-        span = slice(first, next_start + min(_BLURRED, (next_end - next_start) // 2))
+        first = max(
+            end - min(_BLURRED_FRAMES, (end - start) // 2), next_start - 2 * _LONGEST_CHANGE
+        )
+        span = slice(first, next_start + min(_BLURRED_FRAMES, (next_end - next_start) // 2))
         if next_start - end <= _LONGEST_CHANGE and end > 0:
             old[span] = np.median(hz[max(start, end - 10) : end])
         else:
-            span = slice(max(next_start - _EDGE_REACH, end), span.stop)
+            span = slice(max(next_start - _ONSET_MARGIN, end), span.stop)
         new[span] = np.median(hz[next_start : min(next_end, next_start + 10)])
         changes.append(span)
     holding = periodicity(y, old, semitones=0.3)[0]
@@ -82,12 +86,12 @@ def mend_voicing(y: np.ndarray, hz: np.ndarray, level_db: np.ndarray) -> np.ndar
         return hz
     # At a note's edge only one side of the frame repeats.
     sides = [periodicity(y, hz, side=side, semitones=0.7)[0] for side in (BEFORE, AROUND, AFTER)]
-    repeats = np.max(sides, axis=0)
-    nearby = scipy.ndimage.maximum_filter1d(level_db, 2 * _NOTE_REACH + 1)
+    correlation = np.max(sides, axis=0)
+    nearby = scipy.ndimage.maximum_filter1d(level_db, 2 * _LEVEL_RADIUS + 1)
     floor = np.maximum(
         np.percentile(level_db[voiced], 90) - _BELOW_STEM_DB, nearby - _BELOW_NOTE_DB
     )
-    keep = (scipy.ndimage.median_filter(repeats, 3) > _PERIODIC) & (level_db > floor)
+    keep = (scipy.ndimage.median_filter(correlation, 3) > _PERIODIC) & (level_db > floor)
     for start, end in runs(~keep):
         if end - start <= _LONGEST_DROPOUT and voiced[start:end].all():
             keep[start:end] = True

@@ -9,8 +9,8 @@ from f0forge_pipeline.labels.types import Note, runs
 from f0forge_pipeline.transcription.madmom_models import LOWEST_KEY, PIANO_FPS
 
 _ATTACK_FRAMES = 3  # the network is slow to say that a new note sounds
-_PATIENCE = 3.0
-_SURE = 0.85
+_MAX_EVIDENCE_DROP = 3.0
+_CONFIDENT_ACTIVATION = 0.85
 _SHORTEST_WITHOUT_ONSET = 11
 _FIRST_FRAMES = 15
 _TOGETHER = 0.07
@@ -44,13 +44,15 @@ def _spans(
     """A note ends where the evidence for it, summed from its onset, peaks: it outlasts a dip."""
     before, after = np.pad(attack, 1)[:-2], np.pad(attack, 1)[2:]
     starts = np.flatnonzero((attack > onset) & (attack >= before) & (attack > after)).tolist()
-    unexplained = held > _SURE
+    unexplained = held > _CONFIDENT_ACTIVATION
     for start, limit in zip(starts, [*starts[1:], len(held)], strict=False):
         evidence = held[start:limit] - release[start:limit] - sounding
         evidence[:_ATTACK_FRAMES] = 0.01
         total = np.cumsum(evidence)
-        given_up = np.maximum.accumulate(total < np.maximum.accumulate(total) - _PATIENCE)
-        end = start + int(total[~given_up].argmax()) + 1
+        has_dropped = np.maximum.accumulate(
+            total < np.maximum.accumulate(total) - _MAX_EVIDENCE_DROP
+        )
+        end = start + int(total[~has_dropped].argmax()) + 1
         unexplained[start:end] = False
         yield start, end
     # A pad or a swell has no onset.

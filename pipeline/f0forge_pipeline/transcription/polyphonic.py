@@ -20,7 +20,7 @@ from f0forge_pipeline.transcription.strums import Chord, transcribe_strums
 from f0forge_pipeline.transcription.velocities import with_velocities
 from f0forge_pipeline.transcription.voicings import read_voicings
 
-# madmom's models hear level. The piano network adds fewer false notes to quiet input.
+# madmom's models are sensitive to level. The piano network adds fewer false notes to quiet input.
 _PEAK = 0.5
 _PIANO_GAIN = 0.3
 _IN_TUNE_CENTS = 12

@@ -16,8 +16,8 @@ def learning_rate(plan: Plan, progress: Progress) -> float:
     if plan.schedule == "plateau":
         return plan.learning_rate * _RATE_CUT**progress.rate_cuts
     done = progress.step / (plan.epochs * plan.steps_per_epoch)
-    warmth = min(1, (progress.step + 1) / _WARM_UP_STEPS)
-    return plan.learning_rate * warmth * (1 + math.cos(math.pi * done)) / 2
+    warm_up = min(1, (progress.step + 1) / _WARM_UP_STEPS)
+    return plan.learning_rate * warm_up * (1 + math.cos(math.pi * done)) / 2
 
 
 def note_validation(progress: Progress, loss: float) -> bool:

@@ -70,7 +70,7 @@ def _take_turns(a: np.ndarray, b: np.ndarray) -> bool:
 
 
 def _coherence(a: np.ndarray, b: np.ndarray) -> float:
-    """The share of the weaker case's power that a filter on the other signal explains."""
+    """The share of one signal's power that a filter on the other explains, whichever is less."""
     length = min(len(a), len(b))
     if length < _FEWEST_SEGMENTS * _SEGMENT // 2:
         return 0

@@ -1,4 +1,4 @@
-"""The start of each file of a song, for the questions that names cannot settle."""
+"""The start of each file of a song, to compare by sound where the names are not enough."""
 
 from pathlib import Path
 
