@@ -91,6 +91,7 @@ train:
   extended: # true gives sextet two more blocks, and a network that refines single lines
   harmonics: # of the HCQT; by default, the model's own or the shards'
   start: # a run, .h5 weights or `shipped`, to fine-tune; leave `model` blank then
+  safeguards: # false lets a fine-tuning forget, as a stage of a new model's training may
   mixes: # any of [orig, rmx, rmx-p, rmx-pg]
   balance: # tasks or time
   repeats: # {"Live *": 3} draws those tracks, or artists, three times as often

@@ -50,6 +50,9 @@ def train(
         bool, typer.Option("--restart", help="Set aside a run that has other settings or data.")
     ] = False,
     params: ParamsFile = None,
+    safeguards: Annotated[
+        bool | None, typer.Option(help="Keep a fine-tuning from forgetting other music (default).")
+    ] = None,
 ) -> None:
     """Train a model, or resume its training."""
     stated: dict[str, object] = {
@@ -58,6 +61,7 @@ def train(
         "epochs": epochs,
         "seed": seed,
         "precision": precision,
+        "safeguards": safeguards,
     }
     stated |= {"width": width, "unet": unet, "extended": extended, "start": start}
     settings = project_params(params, train=stated)

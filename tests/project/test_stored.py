@@ -18,9 +18,10 @@ from f0forge_training.experiments.definition import Training
 from f0forge_training.params import TrainParams
 from f0forge_training.plan import make_plan
 from f0forge_training.starting import find_start
+from f0forge_training.train import train
 from support import REPO, cents, f0forge, tone
 
-V1, V2, V3 = (REPO / f"tests/stored/v{number}" for number in (1, 2, 3))
+V1, V2, V3, V4 = (REPO / f"tests/stored/v{number}" for number in (1, 2, 3, 4))
 
 
 def test_manifest():
@@ -54,6 +55,15 @@ def test_checkpoint(tmp_path):
     assert history[4]["training_loss"] < history[0]["training_loss"] / 2
 
 
+def test_a_fine_tuning_with_safeguards_resumes(tmp_path):
+    run = shutil.copytree(V4 / "run", tmp_path / "run")
+    stated = {"steps_per_epoch": 3, "validation_steps": 1, "batch_size": 1}
+    train(open_dataset(V1 / "shards"), run, TrainParams(start=V1 / "run", epochs=2, **stated))
+    stored, resumed = load_checkpoint(V4 / "run"), load_checkpoint(run)
+    assert resumed.progress.history[:-1] == stored.progress.history != []
+    assert np.array_equal(resumed.start_weights[0], load_checkpoint(V1 / "run").best_weights[0])
+
+
 def test_a_model_of_version_2():
     found = predict(tone(220, 1), sr=44100, model=V2 / "run")["multif0"]
     assert cents(found.pitches[20:60, 0], 220).max() < 20
@@ -79,7 +89,7 @@ def test_stored_weights_start_a_network_that_hears_what_their_model_did(stored, 
 
 def test_a_fine_tuning_of_an_earlier_shipped_model_can_go_on(small):
     dataset, then = open_dataset(small / "build"), find_start(TrainParams(start=V2 / "run"))
-    params = TrainParams(start="shipped", model="sextet")
+    params = TrainParams(start="shipped", model="sextet", safeguards=False)
     earlier = Checkpoint(make_plan(dataset, params, then.origin), weights=then.weights)
     assert make_plan(dataset, params, find_start(params, earlier).origin) == earlier.plan
     assert make_plan(dataset, params, find_start(params).origin).start != earlier.plan.start

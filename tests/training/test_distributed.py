@@ -9,7 +9,7 @@ import pytest
 from f0forge import InputError
 from f0forge_training.checkpoint import load_checkpoint
 from f0forge_training.fitting.topology import Topology, find_topology
-from support import finish, free_port, start, wait_for, write_yaml
+from support import REPO, finish, free_port, start, wait_for, write_yaml
 
 PROBE = Path(__file__).with_name("replicas_probe.py")
 
@@ -55,6 +55,23 @@ def test_two_workers_stop_together_and_only_the_chief_writes(small, tmp_path):
     assert epochs[0] == epochs[1] != []
     assert load_checkpoint(tmp_path / "0").progress.step >= 2
     assert not (tmp_path / "1").exists()
+
+
+def test_two_workers_fine_tune_alike_and_only_the_chief_reports(tmp_path):
+    train = {"epochs": 1, "steps_per_epoch": 3, "validation_steps": 1, "batch_size": 1}
+    params, stored = write_yaml(tmp_path / "p.yaml", {"train": train}), REPO / "tests/stored/v1"
+    words = ("f0forge", "train", stored / "shards", "--from", stored / "run", "--params", params)
+    workers = [
+        start(*words, "--out", tmp_path / str(i), env=env) for i, env in enumerate(two_workers())
+    ]
+    try:
+        outputs = [finish(worker) for worker in workers]
+    finally:
+        for worker in workers:
+            worker.kill()
+    epochs = [[line for line in output.splitlines() if "Epoch" in line] for output in outputs]
+    assert epochs[0] == epochs[1] != []
+    assert (tmp_path / "0/fine-tuning.json").exists() and not (tmp_path / "1").exists()
 
 
 def test_the_topology_comes_from_slurm():

@@ -74,11 +74,13 @@ def test_a_long_file_never_has_all_its_salience_in_memory(monkeypatch):
 def test_fine_tuning_starts_from_its_weights(small, tmp_path):
     train = {"epochs": 1, "steps_per_epoch": 2, "validation_steps": 1, "batch_size": 1}
     params = write_yaml(tmp_path / "p.yaml", {"train": train | {"mixes": ["rmx-pg"]}})
-    f0forge("train", small / "build", "--from", "shipped", "--out", tmp_path, "--params", params)
+    words = ("--from", "shipped", "--out", tmp_path, "--params", params)
+    output = f0forge("train", small / "build", *words)
     pairs = zip(
         load_checkpoint(tmp_path).weights, load_checkpoint(SHIPPED).best_weights, strict=True
     )
     assert 0 < max(np.abs(new - old).max() for new, old in pairs) < 0.01
+    assert "composed, multif0" in output
     assert set(load_model(tmp_path).card.credits) >= set(load_model(None).card.credits)
 
     other = TrainParams(start="shipped", model="paper")

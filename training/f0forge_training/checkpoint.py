@@ -15,11 +15,11 @@ from f0forge_training.plan import Plan
 
 log = logging.getLogger(__name__)
 
-VERSION = 3
+VERSION = 4
 FILE = "checkpoint.npz"
 PREVIOUS_FILE = "checkpoint.previous.npz"
 
-_GROUPS = ("weights", "best_weights", "optimizer")
+_GROUPS = ("weights", "best_weights", "optimizer", "start_weights")
 
 
 @dataclass
@@ -35,11 +35,28 @@ class Progress:
 
 @dataclass
 class Checkpoint:
+    """A fine-tuning with safeguards has ``start_weights``, and its model may keep only a
+    ``share`` of the way from them to the best.
+    """
+
     plan: Plan
     progress: Progress = field(default_factory=Progress)
     weights: list[np.ndarray] = field(default_factory=list)
     best_weights: list[np.ndarray] = field(default_factory=list)
     optimizer: list[np.ndarray] = field(default_factory=list)
+    start_weights: list[np.ndarray] = field(default_factory=list)
+    share: float = 1.0
+
+    @property
+    def model_weights(self) -> list[np.ndarray]:
+        """Those of the run's model file."""
+        return self.interpolated(self.share)
+
+    def interpolated(self, share: float) -> list[np.ndarray]:
+        if share == 1:
+            return self.best_weights
+        pairs = zip(self.start_weights, self.best_weights, strict=True)
+        return [(start + share * (best - start)).astype(start.dtype) for start, best in pairs]
 
 
 def save_checkpoint(run: Path, checkpoint: Checkpoint) -> None:
@@ -48,6 +65,7 @@ def save_checkpoint(run: Path, checkpoint: Checkpoint) -> None:
         "version": VERSION,
         "plan": checkpoint.plan.model_dump(),
         "progress": asdict(checkpoint.progress),
+        "share": checkpoint.share,
         "counts": {name: len(arrays) for name, arrays in groups.items()},
     }
     arrays = {f"{name}_{i}": a for name, group in groups.items() for i, a in enumerate(group)}
@@ -80,9 +98,8 @@ def _read(path: Path) -> Checkpoint | None:
                 name: [file[f"{name}_{i}"] for i in range(count)]
                 for name, count in state["counts"].items()
             }
-        return Checkpoint(
-            Plan.model_validate(state["plan"]), Progress(**state["progress"]), **groups
-        )
+        plan, progress = Plan.model_validate(state["plan"]), Progress(**state["progress"])
+        return Checkpoint(plan, progress, share=state.get("share", 1.0), **groups)
     except InputError:
         raise
     except (EOFError, FileNotFoundError, KeyError, TypeError, ValueError, zipfile.BadZipFile):

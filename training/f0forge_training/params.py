@@ -22,7 +22,8 @@ Optimizer = Literal["adam", "muon", "sgd"]
 class TrainParams(Record):
     """``batch_size`` is for each device. ``patience`` is the stale epochs that stop a run.
 
-    ``start`` is a model to fine-tune, which also decides the network.
+    ``start`` is a model to fine-tune, which also decides the network. A fine-tuning has
+    ``safeguards`` against forgetting, unless that is false.
     """
 
     model: str = "compact"
@@ -32,6 +33,7 @@ class TrainParams(Record):
     extended: bool | None = None
     harmonics: Harmonics | None = None
     start: Path | None = None
+    safeguards: bool | None = None
     mixes: tuple[Mix, ...] | None = Field(None, min_length=1)
     balance: Balance | None = None
     repeats: dict[str, Annotated[int, Field(ge=1, le=100)]] | None = None

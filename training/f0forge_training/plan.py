@@ -18,7 +18,16 @@ log = logging.getLogger(__name__)
 
 # A run may be resumed with other values of these.
 _ADJUSTABLE = {"epochs", "patience", "repeats"}
-_FINE_TUNING_RATE = 0.2  # of the model's own
+_FINE_TUNING_RATE, _SAFEGUARDED_RATE = 0.2, 0.3  # of the model's own
+# These replace the model's own defaults. See docs/fine-tuning.md for what each is worth.
+_SAFEGUARDED = {
+    "epochs": 3,
+    "steps_per_epoch": 100,
+    "validation_steps": 12,
+    "schedule": "cosine",
+    "balance": "tasks",
+    "augment": False,
+}
 
 
 class Origin(NamedTuple):
@@ -33,6 +42,7 @@ class Plan(Design):
 
     data: str
     start: str = ""
+    safeguards: bool = False
     mixes: tuple[Mix, ...] = MIXES
     balance: Balance = "tasks"
     repeats: dict[str, int] = Field(default_factory=dict)
@@ -71,8 +81,9 @@ def make_plan(dataset: Dataset, params: TrainParams, origin: Origin | None = Non
             f"{dataset.path}: no training track has pitches for {', '.join(unseen)}. Add such "
             "tracks, or choose other tasks."
         )
+    safeguards = origin is not None and params.safeguards is not False
     for task in unseen:
-        fate = "may forget" if origin else "cannot learn"
+        fate = "may forget" if origin and not safeguards else "cannot learn"
         log.warning("No training track has pitches for %s, so the model %s it.", task, fate)
     used = {
         example.track: [example.split, dataset.index.digests[example.track]]
@@ -80,10 +91,14 @@ def make_plan(dataset: Dataset, params: TrainParams, origin: Origin | None = Non
         if example.split != "test"
     }
     defaults = {"batch_size": len(tasks)} | design.spec.defaults
-    defaults["learning_rate"] *= _FINE_TUNING_RATE if origin else 1
+    if safeguards:
+        defaults |= _SAFEGUARDED
+        defaults["learning_rate"] *= _SAFEGUARDED_RATE
+    elif origin:
+        defaults["learning_rate"] *= _FINE_TUNING_RATE
     facts: dict[str, Any] = {name: getattr(design, name) for name in Design.model_fields}
     facts |= {"data": fingerprint(used, {}), "start": origin.digest if origin else ""}
-    facts |= {"patch_frames": _patch_frames(design, params.patch_frames)}
+    facts |= {"patch_frames": _patch_frames(design, params.patch_frames), "safeguards": safeguards}
     return Plan.model_validate(defaults | params.model_dump(exclude_none=True) | facts)
 
 
@@ -106,7 +121,8 @@ def _inherited(design: Design, params: TrainParams) -> Design:
     design = design.model_copy(update={"extended": design.extended or bool(params.extended)})
     for name in sorted(params.model_fields_set & Design.model_fields.keys()):
         stated, own = getattr(params, name), getattr(design, name)
-        if set(stated) != set(own) if name == "tasks" else stated != own:
+        differs = set(stated) != set(own) if name == "tasks" else stated != own
+        if differs:
             raise InputError(
                 f"{params.start}: its `{name}` is {own}, which fine-tuning keeps, not {stated}. "
                 "Leave that setting blank."

@@ -43,7 +43,7 @@ def find_start(params: TrainParams, earlier: Checkpoint | None = None) -> Start 
     if is_published(file):
         design, weights = published_design(file, params.tasks), read_weights(file)
     elif file.name == FILE and (checkpoint := load_checkpoint(file.parent)):
-        design, weights = checkpoint.plan, checkpoint.best_weights
+        design, weights = checkpoint.plan, checkpoint.model_weights
     else:
         raise InputError(f"{file}: fine-tuning needs a run's folder, with its checkpoint.")
     digest = hashlib.sha256(b"".join(each.tobytes() for each in weights)).hexdigest()[:32]

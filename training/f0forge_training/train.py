@@ -41,7 +41,11 @@ def train(
     if params.start and model_file(params.start).parent.resolve() == run.resolve():
         raise InputError(f"{run}: is the run to start from. Fine-tune into another folder.")
     earlier, topology = load_checkpoint(run), find_topology(os.environ)
-    start = find_start(params, None if restart else earlier)
+    resumed = None if restart else earlier
+    if resumed and params.safeguards is None:
+        # A run goes on as it began, and those of the first release had no safeguards.
+        params = params.model_copy(update={"safeguards": resumed.plan.safeguards})
+    start = find_start(params, resumed)
     plan = make_plan(dataset, params, start.origin if start else None)
     checkpoint = _starting_point(run, earlier, plan, restart=restart, is_chief=topology.is_chief)
     if start and not checkpoint.weights:
@@ -62,7 +66,8 @@ def _starting_point(
 ) -> Checkpoint:
     if earlier is None:
         return Checkpoint(plan)
-    if not (changed := ", ".join(plan.differences(earlier.plan, exact=restart))):
+    changed = ", ".join(plan.differences(earlier.plan, exact=restart))
+    if not changed:
         earlier.plan = plan
         return earlier
     if not restart:

@@ -1,6 +1,7 @@
 # The shipped model's second training, which extends the network of the first.
 train:
   extended: true
+  safeguards: false # a stage of a new model has nothing to protect
   epochs: 19
   steps_per_epoch: 400
   validation_steps: 25

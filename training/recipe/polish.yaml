@@ -1,6 +1,7 @@
 # The shipped model's third training, which goes on from the second with yet more real voices.
 train:
   extended: true
+  safeguards: false # a stage of a new model has nothing to protect
   epochs: 16
   steps_per_epoch: 400
   validation_steps: 25

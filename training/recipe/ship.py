@@ -1,4 +1,4 @@
-"""Puts a finished run into the package: python ship.py RUN. Only its best weights are kept."""
+"""Puts a finished run into the package: python ship.py RUN. Only its weights are kept."""
 
 import shutil
 import sys
@@ -13,5 +13,5 @@ if __name__ == "__main__":
     trained = load_checkpoint(run)
     SHIPPED.mkdir(exist_ok=True)
     (SHIPPED / CHECKPOINT).unlink(missing_ok=True)
-    save_checkpoint(SHIPPED, Checkpoint(trained.plan, trained.progress, [], trained.best_weights))
+    save_checkpoint(SHIPPED, Checkpoint(trained.plan, trained.progress, [], trained.model_weights))
     shutil.copyfile(run / FILE, SHIPPED / FILE)

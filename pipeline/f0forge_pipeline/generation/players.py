@@ -164,6 +164,8 @@ class Studio:
         return self.any_of(self.fonts)
 
     def _player(self, sound: Sound) -> Player | None:
+        if not self.fonts:
+            return None
         program = int(self.rng.choice(sound.programs))
         presets = (Preset(font, program) for font in (self._font(), *self.fonts))
         return next((_load(each) for each in presets if _in_tune(each, sound.span)), None)

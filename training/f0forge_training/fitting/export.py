@@ -2,6 +2,7 @@
 
 import logging
 import os
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,11 @@ from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.files import replacing
 from f0forge_pipeline.inference.card import CARD_KEY, Card
 from f0forge_pipeline.inference.model import FILE, Model
-from f0forge_training.checkpoint import Checkpoint
+from f0forge_training.checkpoint import Checkpoint, save_checkpoint
 from f0forge_training.evaluation.thresholds import choose_thresholds
+from f0forge_training.fitting.guard import guard
+from f0forge_training.fitting.outcome import report_outcome
+from f0forge_training.fitting.replay import held_out_pieces
 from f0forge_training.models import Design, card_of
 from f0forge_training.models.targets import TARGETS
 
@@ -30,27 +34,47 @@ def export(checkpoint: Checkpoint, dataset: Dataset, run: Path, origin: Card | N
     plan = checkpoint.plan
     # Built anew, so that it is float32 and on one device whatever it was trained as.
     network = plan.build()
-    network.set_weights(checkpoint.best_weights)
+    card = _card(plan, dataset, origin or card_of(plan))
+
+    @cache
+    def graph_at(share: float) -> Any:
+        network.set_weights(checkpoint.interpolated(share))
+        return to_onnx(network, plan)
+
+    def model_at(share: float) -> Model:
+        return Model(graph_at(share).SerializeToString(), card)
+
+    outcome = None
+    if plan.safeguards:
+        outcome = guard(model_at, dataset, held_out_pieces(plan), card.thresholds)
+        thresholds, checkpoint.share = outcome.thresholds.after, outcome.share
+        save_checkpoint(run, checkpoint)
+    else:
+        thresholds = card.thresholds | choose_thresholds(model_at(1), dataset)
+
+    graph = graph_at(checkpoint.share)
+    network.set_weights(checkpoint.model_weights)
     with replacing(run / "model.keras") as scratch:
         network.save(scratch)
-
-    graph = to_onnx(network, plan)
-    seen = [example for example in dataset.examples() if example.split != "test"]
-    before = origin or card_of(plan)
-    card = card_of(
-        plan,
-        credits=tuple(dict.fromkeys(before.credits + dataset.index.credits)),
-        tracks_seen=sorted({*before.tracks_seen, *(example.track for example in seen)}),
-        artists_seen=sorted({*before.artists_seen, *(example.artist for example in seen)}),
-    )
-    chosen = choose_thresholds(Model(graph.SerializeToString(), card), dataset)
-    thresholds = dict.fromkeys(plan.tasks, _UNTESTED) | before.thresholds | chosen
-    card = card.model_copy(update={"thresholds": thresholds})
-    onnx.helper.set_model_props(graph, {CARD_KEY: card.model_dump_json()})
+    stored = card.model_copy(update={"thresholds": thresholds})
+    onnx.helper.set_model_props(graph, {CARD_KEY: stored.model_dump_json()})
     with replacing(run / FILE) as scratch:
         scratch.write_bytes(graph.SerializeToString())
     shown = ", ".join(f"{task} {value:g}" for task, value in thresholds.items())
     log.info("The model is %s. Thresholds: %s.", run / FILE, shown)
+    if outcome:
+        report_outcome(run, outcome)
+
+
+def _card(design: Design, dataset: Dataset, before: Card) -> Card:
+    seen = [example for example in dataset.examples() if example.split != "test"]
+    return card_of(
+        design,
+        credits=tuple(dict.fromkeys(before.credits + dataset.index.credits)),
+        tracks_seen=sorted({*before.tracks_seen, *(example.track for example in seen)}),
+        artists_seen=sorted({*before.artists_seen, *(example.artist for example in seen)}),
+        thresholds=dict.fromkeys(design.tasks, _UNTESTED) | before.thresholds,
+    )
 
 
 def to_onnx(network: keras.Model, design: Design) -> Any:

@@ -11,9 +11,12 @@ import numpy as np
 import tensorflow as tf
 
 from f0forge_training.checkpoint import Checkpoint
+from f0forge_training.fitting.distillation import divergence
 from f0forge_training.fitting.topology import Topology
 from f0forge_training.models.targets import TARGETS
 from f0forge_training.plan import Plan
+
+_REPLAY_WEIGHT = 10.0  # beside the loss on labels
 
 
 def make_strategy(topology: Topology) -> Any:
@@ -59,6 +62,7 @@ class Replicas:
         keras.config.set_dtype_policy(plan.precision)
         with strategy.scope():
             self.model = plan.build()
+            self._start: Any = plan.build() if plan.safeguards else None
             self._inner = self.optimizer = _optimizer(plan)
             if plan.precision == "mixed_float16":
                 self.optimizer = keras.optimizers.LossScaleOptimizer(self._inner)
@@ -77,6 +81,9 @@ class Replicas:
             self.model.set_weights(checkpoint.weights + added)
         if checkpoint.optimizer:
             self.optimizer.set_weights(checkpoint.optimizer)
+        if self._start is not None:
+            checkpoint.start_weights = checkpoint.start_weights or self.model.get_weights()
+            self._start.set_weights(checkpoint.start_weights)
 
     def store(self, checkpoint: Checkpoint) -> None:
         checkpoint.weights = self.model.get_weights()
@@ -96,14 +103,20 @@ class Replicas:
 
     @tf.function
     def _train(self, batches: Iterator, stop: Any) -> Any:
-        def step(features: Any, targets: Any, weights: Any, mask: Any = None) -> Any:
+        def step(
+            features: Any, targets: Any, weights: Any, mask: Any = None, replayed: Any = None
+        ) -> Any:
             # A task's loss is a mean over its labelled patches on all devices, so one device that
             # has none must not count as a loss of zero.
             context = tf.distribute.get_replica_context()
             counts = context.all_reduce("SUM", tf.reduce_sum(weights, axis=0))
+            heard = features if replayed is None else tf.concat([features, replayed], 0)
             with tf.GradientTape() as tape:
-                sums = self._losses(self.model(features, training=True), targets, weights, mask)
+                logits = self.model(heard, training=True)
+                sums = self._losses(logits[: tf.shape(features)[0]], targets, weights, mask)
                 loss = tf.reduce_sum(self._task_weights * tf.math.divide_no_nan(sums, counts))
+                if replayed is not None:
+                    loss += self._distillation_loss(heard, logits, mask)
                 scaled = self.optimizer.scale_loss(loss)
             variables = self.model.trainable_variables
             self.optimizer.apply(tape.gradient(scaled, variables), variables)
@@ -123,6 +136,17 @@ class Replicas:
         """For each task, the sum over the patches that are labelled for it."""
         losses = TARGETS[self._plan.spec.target].loss(logits, targets, self._plan.tasks, mask)
         return tf.reduce_sum(weights * losses, axis=0)
+
+    def _distillation_loss(self, features: Any, logits: Any, mask: Any) -> Any:
+        """Holds the model to its start wherever there is no label. Replayed patches come last."""
+        n_labelled, plan = tf.shape(mask)[0], self._plan
+        everywhere = tf.ones((tf.shape(features)[0] - n_labelled, *mask.shape[1:]), tf.bool)
+        unknown = tf.concat([~mask, everywhere], 0)
+        start_logits = tf.stop_gradient(self._start(features, training=False))
+        moved = divergence(plan.spec.target, logits, start_logits, plan.tasks, unknown)
+        own, replayed = tf.reduce_mean(moved[:n_labelled], 0), tf.reduce_mean(moved[n_labelled:], 0)
+        loss = tf.reduce_sum(self._task_weights * (own + _REPLAY_WEIGHT * replayed))
+        return loss / self.strategy.num_replicas_in_sync
 
     def _summed(self, step: Any, batch: Any) -> Any:
         return self.strategy.reduce("SUM", self.strategy.run(step, args=batch), axis=None)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import islice
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,10 @@ from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import N_BINS
 from f0forge_pipeline.names import Split
 from f0forge_training.fitting.augment import MOST_STRETCH, augment
+from f0forge_training.fitting.replay import replay_pieces, replayed_patches
 from f0forge_training.plan import Plan
+
+_ORIGINALS_IN_A_ROW = 3
 
 
 class Streams:
@@ -23,6 +26,7 @@ class Streams:
     def __init__(self, dataset: Dataset, plan: Plan, strategy: Any) -> None:
         self._dataset, self._plan = dataset.with_repeats(plan.repeats), plan
         self._strategy = strategy
+        self._pieces = replay_pieces(plan) if plan.safeguards else []
         self.error: InputError | None = None
 
     def training(self, first_step: int) -> Iterator:
@@ -38,7 +42,7 @@ class Streams:
             seed = [self._plan.seed, context.input_pipeline_id, first_step]
             devices = context.num_replicas_in_sync // context.num_input_pipelines
             stream = tf.data.Dataset.from_generator(
-                lambda: self._batches(split, seed), output_signature=self._signature()
+                lambda: self._batches(split, seed), output_signature=self._signature(split)
             )
             return (stream.take(n_steps * devices) if n_steps else stream).prefetch(2 * devices)
 
@@ -47,29 +51,50 @@ class Streams:
     def _batches(self, split: Split, seed: list[int]) -> Iterator[tuple[np.ndarray, ...]]:
         plan, frames = self._plan, self._plan.patch_frames
         is_varied = plan.augment and split == "train"
-        patches = self._dataset.patches(
-            split,
-            tasks=plan.tasks,
-            frames=math.ceil(frames * MOST_STRETCH) if is_varied else frames,
-            seed=seed,
-            balance=plan.balance,
-        )
+        length = math.ceil(frames * MOST_STRETCH) if is_varied else frames
+        patches = self._patches(split, length, seed)
         if is_varied:
             features, rng = plan.features, np.random.default_rng([*seed, 1])
             patches = (augment(patch, frames, features, rng) for patch in patches)
+        replayed = replayed_patches(self._pieces, plan, np.random.default_rng([*seed, 2]))
         try:
             while True:
-                yield _stacked(list(islice(patches, plan.batch_size)))
+                batch = _stacked(list(islice(patches, plan.batch_size)))
+                if self._replays(split):
+                    batch += (np.stack(list(islice(replayed, plan.batch_size))),)
+                yield batch
         except InputError as error:
             self.error = error
 
-    def _signature(self) -> tuple:
+    def _patches(self, split: Split, frames: int, seed: list[int]) -> Iterator[Patch]:
+        """With safeguards, original mixes prevail: they are the music to get better at."""
+        plan = self._plan
+
+        def drawn(dataset: Dataset, seed: list[int]) -> Iterator[Patch]:
+            return dataset.patches(
+                split, tasks=plan.tasks, frames=frames, seed=seed, balance=plan.balance
+            )
+
+        patches, originals = drawn(self._dataset, seed), self._dataset.of_mixes(["orig"])
+        has_originals = any(each.knows_any(plan.tasks) for each in originals.examples(split))
+        if not (plan.safeguards and has_originals):
+            return patches
+        sources = [drawn(originals, [*seed, 3])] * _ORIGINALS_IN_A_ROW + [patches]
+        return map(next, cycle(sources))
+
+    def _replays(self, split: Split) -> bool:
+        return self._plan.safeguards and split == "train"
+
+    def _signature(self, split: Split) -> tuple:
         plan = self._plan
         size, n_tasks, frames = plan.batch_size, len(plan.tasks), plan.patch_frames
         features, targets = (size, *plan.features.shape, frames), (size, n_tasks, N_BINS, frames)
         shapes = (features, targets, (size, n_tasks))
         floats = (tf.TensorSpec(shape, tf.float32) for shape in shapes)
-        return (*floats, tf.TensorSpec(targets, tf.bool))
+        labelled = (*floats, tf.TensorSpec(targets, tf.bool))
+        if self._replays(split):
+            return (*labelled, tf.TensorSpec(features, tf.float32))
+        return labelled
 
 
 def _stacked(patches: list[Patch]) -> tuple[np.ndarray, ...]:
