@@ -12,8 +12,7 @@ stages:
   generate:
     desc: Compose and render music with exact labels, if generate.minutes is above 0
     cmd: f0forge stage generate
-    deps: [sound_fonts, chord_voicings]
-    params: [recipe, generate, synthesize, transcribe.voicings]
+    always_changed: true # rooms and sample libraries may lie out of DVC's sight
     outs:
       - build/generated: &kept {persist: true}
 
@@ -108,7 +107,7 @@ stages:
       - build/work/annotate
       - build/work/synthesize
       - build/work/audit
-    params: [recipe, seed, audit]
+    params: [recipe, seed, annotate, audit]
     outs:
       - build/mixes: *kept
 

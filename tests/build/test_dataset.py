@@ -28,16 +28,17 @@ def test_a_patch_is_the_stretch_that_it_says(dataset):
         assert patch.features.shape == (5, 360, 70)
         assert np.array_equal(patch.features, whole.features)
         assert np.array_equal(patch.targets, whole.targets[[5, 2]])
-        assert patch.weights.tolist() == [patch.mix != "orig", 1]
+        assert np.array_equal(patch.mask, whole.mask[[5, 2]])
+        assert patch.weights.tolist() == patch.mask.all(axis=(1, 2)).tolist()
 
 
 def test_each_task_gets_its_turn_from_the_mixes_that_can_teach_it(dataset):
     patches = list(islice(dataset.patches(), 600))
     turns = {task: patches[i::6] for i, task in enumerate(dataset.tasks)}
     mixes = {task: {patch.mix for patch in turn} for task, turn in turns.items()}
-    assert mixes["multif0"] == {"rmx", "rmx-p", "rmx-pg"}
-    assert mixes["piano"] == {"rmx-p", "rmx-pg"}
-    assert mixes["guitar"] == {"rmx-pg"}
+    assert mixes["multif0"] == {"orig", "rmx", "rmx-p", "rmx-pg"}
+    assert mixes["piano"] == {"orig", "rmx-p", "rmx-pg"}
+    assert mixes["guitar"] == {"orig", "rmx-pg"}
     assert max(Counter((p.track, p.mix, p.start) for p in patches).values()) < 5
 
 

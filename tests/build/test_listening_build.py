@@ -8,10 +8,12 @@ import pytest
 from f0forge import open_dataset
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.corpus.manifest import read_manifest
+from f0forge_pipeline.grid import hz_to_bins
 from f0forge_pipeline.labels.matching import is_near
 from f0forge_pipeline.labels.store import load_labels
+from f0forge_pipeline.labels.targets import known_cells
 from f0forge_pipeline.names import TASKS
-from support import f0forge, write_audio, write_yaml
+from support import f0forge, tone, write_audio, write_yaml
 
 
 @pytest.fixture(scope="module")
@@ -28,11 +30,14 @@ def built(once, small):
         write_audio(
             folder / "live voice.wav", 0.5 * voice + 0.3 * piano * voice.std() / piano.std()
         )
+        chord = tone(131, 6) + tone(156, 6)
+        write_audio(folder / "choir.wav", chord * 0.1 * voice.std() / chord.std())
         singer = {"file": "voice.wav", "instrument": "singer", "role": "melody"}
         others = {
             "drums": {"file": "piano.wav", "instrument": "drum set"},
             "flute": {"file": "piano.wav", "instrument": "flute"},
             "residue": {"file": "residue.wav", "instrument": "piano"},
+            "choir": {"file": "choir.wav", "instrument": "vocalists"},
             "sampler": {"file": "piano.wav", "instrument": "sampler"},
         }
         tracks = [{"id": name, "stems": [singer, stem]} for name, stem in others.items()]
@@ -78,6 +83,11 @@ def test_bleed_costs_the_original_mix_no_label_and_gives_a_remix_no_wrong_one(bu
     sung = clean["melody"].pitches
     assert is_near(live["melody"].pitches.line(), sung.line())[sung.voiced].mean() > 0.75
     assert load_labels(built / "out/mixes/live/rmx.npz")["piano"].state == "missing"
+
+
+def test_quiet_backing_voices_are_unknown_and_not_silent(built):
+    vocal = load_labels(built / "out/mixes/choir/orig.npz")["vocal"]
+    assert known_cells(vocal, 500)[hz_to_bins(156), 50:450].mean() < 0.2
 
 
 def test_a_sample_may_be_of_any_instrument(built):

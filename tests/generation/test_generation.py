@@ -13,7 +13,7 @@ from f0forge_pipeline.generation.excerpts import Library
 from f0forge_pipeline.generation.mixing import mix_labels, mix_parts
 from f0forge_pipeline.generation.players import Studio
 from f0forge_pipeline.grid import SR, hz_to_bins
-from f0forge_pipeline.labels.read import read_labels
+from f0forge_pipeline.labels.read import read_known
 from f0forge_pipeline.synthesis.bank import bundled_font
 from f0forge_pipeline.transcription.voicings import read_voicings
 from support import cents, contents, f0forge, tone_track, write_yaml
@@ -79,7 +79,7 @@ def test_recombining_leaves_held_out_songs_alone_and_resumes(small, tmp_path):
     )
     for track in (track for track in tracks if "melody" in track.labels):
         features = hcqt(read_audio(track.mix, sr=SR), harmonics=[1])[0]
-        hz = read_labels(track.labels["melody"], features.shape[1]).line()
+        hz = read_known(track.labels["melody"], features.shape[1]).pitches.line()
         bins, frames = hz_to_bins(hz[hz > 0]), np.flatnonzero(hz)
         assert features[bins, frames].mean() > features[bins + 7, frames].mean()
 
@@ -88,14 +88,18 @@ def test_recombining_leaves_held_out_songs_alone_and_resumes(small, tmp_path):
     assert contents(tmp_path / "new/pieces").items() < before.items()
 
 
-def test_labels_that_the_audit_doubts_are_not_passed_on(tmp_path):
+@pytest.mark.parametrize("doubtful", ["passages", "missing"])
+def test_labels_that_the_audit_doubts_are_not_passed_on(doubtful, tmp_path):
     track = tone_track(tmp_path, "a")
     (tmp_path / "a.csv").write_text("".join(f"{t / 100},440\n" for t in range(50, 150)))
     track["stems"][0]["labels"] = "a.csv"
     tracks = read_manifest(write_yaml(tmp_path / "m.yaml", {"tracks": [track]})).tracks
-    library = Library([tracks], AnnotateParams(), AuditParams())
+    library = Library([tracks], AnnotateParams(), AuditParams(doubtful=doubtful))
     (part,) = library.cut(tracks, bool, 4 * SR, np.random.default_rng(0))
-    assert part.label.state == "missing"
+    if doubtful == "missing":
+        assert part.label.state == "missing"
+    else:
+        assert part.label.is_partial and part.label.pitches.voiced.sum() < 5
 
 
 def test_another_corpus_is_not_written_over(tmp_path):

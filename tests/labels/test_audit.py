@@ -69,10 +69,11 @@ def test_bleed_is_found_in_the_stem_that_has_it_and_not_in_its_source(small):
     [
         ({}, {"orig": False, "rmx": False}),
         ({"audit": {"doubtful": "missing"}}, {"orig": False, "rmx": False}),
+        ({"annotate": {"tracker": "by-instrument"}}, {"orig": False, "rmx": False}),
         ({"audit": {"doubtful": "keep"}}, {"orig": True, "rmx": True}),
         ({"synthesize": {"resynthesise": ["Male Singer"]}}, {"orig": False, "rmx": True}),
     ],
-    ids=["unknown", "missing", "kept", "resynthesised"],
+    ids=["unknown", "missing", "no model", "kept", "resynthesised"],
 )
 def test_what_a_build_makes_of_a_doubtful_label(tmp_path, params, has_vocal):
     write_audio(tmp_path / "a.wav", tone(220, 2))

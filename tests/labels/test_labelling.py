@@ -3,17 +3,21 @@
 import numpy as np
 import pytest
 
+from f0forge import InputError
 from f0forge_pipeline.audio.read import read_audio
-from f0forge_pipeline.config.params import AnnotateParams, TranscribeParams
-from f0forge_pipeline.corpus.manifest import Stem, read_manifest
+from f0forge_pipeline.config.params import AnnotateParams, AuditParams, TranscribeParams
+from f0forge_pipeline.corpus.manifest import Stem, Track, read_manifest
+from f0forge_pipeline.generation.source_stems import StemLabeller
 from f0forge_pipeline.grid import frame_count, hz_to_bins
+from f0forge_pipeline.labelling.salience import labeller
+from f0forge_pipeline.labelling.song import settled_label
 from f0forge_pipeline.labelling.stem import label_stem, transcribe_stem
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.matching import is_near, pair_up
 from f0forge_pipeline.labels.read import read_known
 from f0forge_pipeline.labels.source import LabelFile
 from f0forge_pipeline.labels.targets import known_cells
-from support import tone
+from support import REPO, tone, write_audio
 
 
 @pytest.fixture(scope="module")
@@ -88,3 +92,35 @@ def test_agreed_chords_are_right_and_what_they_miss_is_mostly_unknown(song, name
     frames, voices = np.nonzero((exact.hz > 0) & ~is_found)
     is_silent = known_cells(label, len(exact))[hz_to_bins(exact.hz[frames, voices]), frames]
     assert is_silent.sum() < 0.2 * np.count_nonzero(exact.hz)
+
+
+@pytest.mark.parametrize(("trusted", "tracker"), [(True, "combined"), (False, "by-instrument")])
+def test_what_a_melody_file_leaves_out_is_unknown_where_nothing_tracks_it(
+    trusted, tracker, tmp_path
+):
+    write_csv(tmp_path / "a.csv", np.repeat([220.5, 0], [86, 174]))
+    labels = {"file": tmp_path / "a.csv", "melody_only": True}
+    stem = Stem(file=tmp_path / "a.wav", instrument="singer", labels=labels, trusted=trusted)
+    label = label_stem(stem, tone(220, 3), AnnotateParams(tracker=tracker))
+    is_unknown = unknown_frames(settled_label(stem, label, (), AuditParams()))
+    assert is_unknown[100:250].all() and not is_unknown[:86].any()
+
+
+def test_trust_does_not_make_a_transcription_whole(tmp_path):
+    stem = Stem(file=tmp_path / "a.wav", instrument="piano", trusted=True)
+    noise = np.random.default_rng(0).normal(0, 0.1, 44100).astype(np.float32)
+    _, label = transcribe_stem(stem, noise, TranscribeParams(), np.random.default_rng(0))
+    assert settled_label(stem, label, (), AuditParams()).may_sound[10:-10].all()
+
+
+def test_a_labeller_needs_a_multif0_output():
+    with pytest.raises(InputError, match=r"model\.onnx: has no multif0 output"):
+        labeller(REPO / "tests/stored/v1/run")
+
+
+def test_recombination_silences_residue(song, tmp_path):
+    voice, y, _ = of_role(song, "melody")
+    residue = Stem(file=write_audio(tmp_path / "violin.wav", y * 0.02), instrument="violin")
+    track = Track(id="a", stems=(voice, residue))
+    stems = StemLabeller(AnnotateParams(), AuditParams(), TranscribeParams())
+    assert [stems.load(track, stem)[0].any() for stem in track.stems] == [True, False]

@@ -57,7 +57,7 @@ def test_a_project_from_the_wheel_reproduces_once_and_travels(small, site, tmp_p
     params["cluster"]["scheduler"] = "tcp://127.0.0.1:1"  # never called, with nothing to do
     write_yaml(project / "params.yaml", params)
     ran = [line for line in dvc("repro").splitlines() if line.startswith("Running stage")]
-    assert ran == ["Running stage 'recombine':", "Running stage 'catalog':"]
+    assert ran == [f"Running stage '{name}':" for name in ("generate", "recombine", "catalog")]
     assert remade(project / "build", before) == set()
 
     dvc("remote", "add", "--default", "store", tmp_path / "store")

@@ -15,7 +15,7 @@ builds:
     recombine: {minutes: 0}
   best:
   paper: {recipe: paper}
-  pyin-alone: {annotate: {tracker: by-instrument}}
+  pyin-alone: {annotate: {tracker: by-instrument}, audit: {doubtful: keep}}
   whole-stems: {audit: {doubtful: missing}}
   no-chords: {transcribe: {labels: none}}
   plain-fonts: {synthesize: {sfz: false, amplifier: false, playable: false}}

@@ -16,7 +16,7 @@ LEAKED = "another stem bleeds into it"
 _LOUDER = 2  # times the amplitude
 _FAINT = 0.4  # of the amplitude of the stem's own usual note
 _SHORTEST_LEAK = np.ones((4, 1))  # frames
-_QUIET_DB = -15
+QUIET_DB = -15
 _RESIDUE_SHARE = 0.7
 
 
@@ -44,7 +44,7 @@ def louder_elsewhere(name: str, stems: Mapping[str, Heard]) -> np.ndarray:
 def is_residue(stem: Heard, is_louder_elsewhere: np.ndarray, level_db: float) -> bool:
     """A quiet stem with next to no pitch of its own. ``level_db`` is relative to the loudest."""
     n_pitches = np.count_nonzero(stem.hz)
-    return level_db < _QUIET_DB and is_louder_elsewhere.sum() >= _RESIDUE_SHARE * n_pitches
+    return level_db < QUIET_DB and is_louder_elsewhere.sum() >= _RESIDUE_SHARE * n_pitches
 
 
 def without_leaks(label: Known, stem: Heard, is_louder_elsewhere: np.ndarray) -> Known:

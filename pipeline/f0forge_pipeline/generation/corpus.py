@@ -54,7 +54,6 @@ log = logging.getLogger(__name__)
 MANIFEST = "manifest.yaml"
 
 _FACTS = "piece.json"
-_LABELS = "labels.jams"
 _STEM_CACHE = ".decoded"
 
 Composer = Callable[[Studio, Voicings], list[Part]]
@@ -220,9 +219,12 @@ def _make(piece: _Piece, out: Path) -> None:
     parts = piece.draft.compose(studio, read_voicings(piece.voicings))
     write_flac(out / "mix.flac", mix_parts(parts, piece.size, rng, rooms=piece.rooms), sr=SR)
     labels = mix_labels(parts, piece.size)
-    write_jams(out / _LABELS, labels, duration=piece.size / SR, title=piece.id, provenance={})
     for task, label in labels.items():
-        if isinstance(label, Known) and label.state == "present" and label.whole:
+        if not isinstance(label, Known) or label.state == "null":
+            continue
+        file = out / f"{task}.jams"
+        write_jams(file, {task: label}, duration=piece.size / SR, title=piece.id, provenance={})
+        if label.whole:
             write_csv(out / f"{task}.csv", label.whole.hz)
     played = [{"instrument": p.instrument, "role": p.role, "artist": p.artist} for p in parts]
     states = {task: label.state for task, label in labels.items()}
@@ -241,6 +243,6 @@ def _entry(piece: _Piece) -> dict[str, Any]:
         "artist": next((part["artist"] for part in facts["parts"] if part["artist"]), ""),
         "split": piece.draft.split,
         "mix": folder / "mix.flac",
-        "labels": {task: folder / _LABELS for task, state in states if state == "present"},
+        "labels": {task: folder / f"{task}.jams" for task, state in states if state == "present"},
         "absent": [task for task, state in states if state == "null"],
     }

@@ -32,5 +32,5 @@ def without_chords_of_bleed(
     if len(doubts) == len(label.unknown) or label.guess is None:
         return label
     salience = own_salience(Salience(model, y, ["multif0"]).of(), others)
-    chords = passages(chord_frames(y, salience, label.best.voiced), CHORDS)
+    chords = passages(chord_frames(y, salience, label.best.line()), CHORDS)
     return label.without_doubts().with_doubts([*doubts, *chords])

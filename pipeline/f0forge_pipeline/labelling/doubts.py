@@ -6,7 +6,7 @@ import scipy
 from f0forge_pipeline.dsp.harmonics import harmonic_amplitudes
 from f0forge_pipeline.grid import bins_to_hz, fit_length
 from f0forge_pipeline.inference.decode import line_peaks
-from f0forge_pipeline.labelling.lines import Line, lasting
+from f0forge_pipeline.labelling.lines import Line, is_off_grid, lasting
 from f0forge_pipeline.labelling.salience import height_at
 from f0forge_pipeline.labels.matching import is_near
 from f0forge_pipeline.labels.types import Pitches, runs
@@ -63,11 +63,12 @@ def left_out_frames(given: np.ndarray, line: Line) -> np.ndarray:
     )
 
 
-def chord_frames(y: np.ndarray, multif0: np.ndarray, voiced: np.ndarray) -> np.ndarray:
+def chord_frames(y: np.ndarray, multif0: np.ndarray, line: np.ndarray) -> np.ndarray:
     """Where the model hears two pitches for a while, and the spectrum has them about as loud."""
     peaks = line_peaks(multif0, "smooth")
     hz = bins_to_hz(peaks.bins) * (peaks.heights > _HEARD)
     hz[np.count_nonzero(hz, axis=1) < 2] = 0
+    hz[is_off_grid(line)] = 0  # the model can only give the partials of such a note
     amplitudes = harmonic_amplitudes(y, hz)
     loudest = np.take_along_axis(hz, amplitudes.argmax(axis=1)[:, None], axis=1)
     is_other = amplitudes > _AS_LOUD * amplitudes.max(axis=1, keepdims=True)
@@ -75,7 +76,9 @@ def chord_frames(y: np.ndarray, multif0: np.ndarray, voiced: np.ndarray) -> np.n
         is_other &= ~is_near(hz, ratio * loudest)
     share = scipy.ndimage.uniform_filter1d(is_other.any(axis=1) * 1.0, _CHORD_FRAMES)
     near_chord = scipy.ndimage.maximum_filter1d(share > 0.6, 3 * _CHORD_FRAMES)
-    return near_chord & scipy.ndimage.maximum_filter1d(voiced | (share > 0), 2 * _EDGE_FRAMES + 1)
+    return near_chord & scipy.ndimage.maximum_filter1d(
+        (line > 0) | (share > 0), 2 * _EDGE_FRAMES + 1
+    )
 
 
 def _agree(hz: np.ndarray, other: np.ndarray) -> np.ndarray:

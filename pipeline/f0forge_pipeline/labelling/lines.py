@@ -64,7 +64,7 @@ def combine_line(
     height, pyin_agrees = height_at(heard, hz), is_near(hz, pyin)
     repeats, level = periodicity(y, hz, semitones=0.5)[0], _level_db(y, pyin, low)
     is_loud = level > _LOUD_DB
-    is_plain = pyin_agrees & (repeats > np.where(_is_off_grid(hz), _PERIODIC, _CLEARLY_PERIODIC))
+    is_plain = pyin_agrees & (repeats > np.where(is_off_grid(hz), _PERIODIC, _CLEARLY_PERIODIC))
     if is_voice:
         voiced = _voice_voicing(height, pyin_agrees, repeats, level)
     else:
@@ -75,7 +75,7 @@ def combine_line(
     is_heard = height > _HEARD
     has_rival = heard.max(axis=0) > _CLEARLY_HEARD
     pitch_confirmed = np.where(
-        is_heard, pyin_agrees | (repeats > _PERIODIC), is_plain & (~has_rival | _is_off_grid(hz))
+        is_heard, pyin_agrees | (repeats > _PERIODIC), is_plain & (~has_rival | is_off_grid(hz))
     )
     rest_votes = (~is_heard).astype(int) + (pyin == 0) + ~is_loud
     is_confirmed = np.where(voiced, pitch_confirmed, rest_votes >= 2)
@@ -94,10 +94,10 @@ def _pitch(y: np.ndarray, heard: np.ndarray, pyin: np.ndarray, *, is_voice: bool
         shares = amplitudes / (amplitudes.max(axis=1, keepdims=True) + 1e-12)
         peaks = peaks._replace(heights=peaks.heights * shares)
     hz = follow_line(peaks, "smooth")[0]
-    return np.where(_is_off_grid(pyin) | is_near(hz, pyin), pyin, hz)
+    return np.where(is_off_grid(pyin) | is_near(hz, pyin), pyin, hz)
 
 
-def _is_off_grid(hz: np.ndarray) -> np.ndarray:
+def is_off_grid(hz: np.ndarray) -> np.ndarray:
     return (hz > 0) & ((hz < _BIN_HZ[2]) | (hz > _BIN_HZ[-5]))
 
 

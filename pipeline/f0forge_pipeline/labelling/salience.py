@@ -10,6 +10,7 @@ import scipy
 from f0forge_pipeline.dsp.features import Reader
 from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
 from f0forge_pipeline.dsp.salience import BLUR_MASS
+from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import HOP, N_BINS, SR, frame_count, hz_to_bins
 from f0forge_pipeline.inference.model import Model, load_model, model_file
 from f0forge_pipeline.labels.types import runs
@@ -28,15 +29,18 @@ def labeller(path: Path) -> Model:
 
 @lru_cache(maxsize=2)
 def _load(file: Path, _: int) -> Model:
-    return load_model(file)
+    model = load_model(file)
+    if "multif0" not in model.card.tasks:
+        raise InputError(f"{file}: has no multif0 output, which a model needs to label stems.")
+    return model
 
 
 class Salience:
-    """The model's salience for the ``tasks`` that it has, or if it has none of them, for all."""
+    """The model's salience for the ``tasks`` that it has. Multi-f0 stands in for the others."""
 
     def __init__(self, model: Model, y: np.ndarray, tasks: Sequence[Task]) -> None:
         card, n_frames = model.card, frame_count(len(y), sr=SR)
-        kept = [task for task in tasks if task in card.tasks] or list(card.tasks)
+        kept = [task for task in tasks if task in card.tasks] or ["multif0"]
         rows = [card.tasks.index(task) for task in kept]
         planes = np.zeros((len(kept), N_BINS, n_frames), np.float16)
         read = model.features.reader(y)

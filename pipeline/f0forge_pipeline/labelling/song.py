@@ -8,7 +8,7 @@ from f0forge_pipeline.config.params import AuditParams
 from f0forge_pipeline.corpus.label_rules import ONE_OF_SEVERAL, task_label
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.labels.review import Mark, apply_review
-from f0forge_pipeline.labels.types import Known, Label, Missing
+from f0forge_pipeline.labels.types import Known, Label, Missing, Pitches
 from f0forge_pipeline.names import TASKS, Task
 
 _MOST_GUESSED = 0.15  # of a label's pitches, if it is to pass for whole with older readers
@@ -23,15 +23,27 @@ _MAY_HOLD: dict[str, tuple[Task, ...]] = {
 
 
 def settled_label(
-    stem: Stem, label: Label, doubts: Sequence[str], params: AuditParams, marks: Sequence[Mark] = ()
+    stem: Stem,
+    label: Label,
+    doubts: Sequence[str],
+    params: AuditParams,
+    marks: Sequence[Mark] = (),
+    *,
+    has_passages: bool = True,
 ) -> Label:
-    """What a stem's label comes to, given the audit's ``doubts`` and a person's ``marks``."""
+    """What a stem's label comes to, given the audit's ``doubts`` and a person's ``marks``.
+
+    Where its labeller marked no doubtful passages, a doubt can only remove the whole label.
+    """
     if not isinstance(label, Known):
         return label
-    if doubts and params.doubtful == "missing" and not stem.trusted:
+    drops_stems = params.doubtful == "missing" or (
+        params.doubtful == "passages" and not has_passages
+    )
+    if doubts and drops_stems and not stem.trusted:
         return Missing(f"the audit doubts its labels ({', '.join(doubts)})")
     is_transcribed = stem.kind != "monophonic" and not stem.labels
-    if stem.trusted or (params.doubtful != "passages" and not is_transcribed):
+    if not is_transcribed and (stem.trusted or params.doubtful != "passages"):
         label = label.without_doubts()
     label = apply_review(label, marks)
     n_known, n_guessed = (int((each.hz > 0).sum()) for each in (label.pitches, label.best))
@@ -75,7 +87,18 @@ class SongLabels:
         for task, label in of_tasks.items():
             if label.state == "null":
                 of_tasks[task] = task_label(task, [*present, *residues], labels, n_frames)
+            elif isinstance(label, Known):
+                unsure = [self._as_residue(stem) for stem in residues if _has_task(stem, task)]
+                of_tasks[task] = Known.union([label, *unsure], n_frames)
         return self._with_hidden_parts(of_tasks, present, n_frames) if self.by_passage else of_tasks
+
+    def _as_residue(self, stem: Stem) -> Known:
+        """Our guess is that it holds nothing, but a quiet part may hide among what it has heard."""
+        label = self.own[stem.id]
+        if isinstance(label, Missing):
+            return Known(Pitches.union([], 1))
+        unknown = label.as_unknown(VERDICTS["residue"])
+        return replace(unknown, guess=unknown.pitches if unknown.is_partial else None)
 
     def _with_hidden_parts(
         self, of_tasks: dict[Task, Label], stems: Sequence[Stem], n_frames: int
@@ -120,3 +143,7 @@ class SongLabels:
             if is_audible and finding.bleed_from not in as_recorded:
                 return finding.bleed_from
         return None
+
+
+def _has_task(stem: Stem, task: Task) -> bool:
+    return task == "multif0" or any(instrument.task == task for instrument in stem.instruments)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from f0forge_pipeline.audit.labels import score_labels
 from f0forge_pipeline.audit.stem import relative_level
@@ -11,7 +12,7 @@ from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.dsp.activity import activity, envelope
 from f0forge_pipeline.dsp.hcqt import at_grid_rate
 from f0forge_pipeline.dsp.levels import audible_frames, is_silent
-from f0forge_pipeline.grid import AUDIO_SR, frame_count
+from f0forge_pipeline.grid import AUDIO_SR, fit_length, frame_count
 from f0forge_pipeline.labelling import doubts
 from f0forge_pipeline.labelling.chords import DISPUTED, combine_chords, suspected_pitches
 from f0forge_pipeline.labelling.lines import Line, combine_line, lasting, line_tasks
@@ -23,8 +24,9 @@ from f0forge_pipeline.transcription.polyphonic import Transcription, TunedStem, 
 
 UNHEARD = "a loud passage has no clear pitch"
 CONTRADICTED = "the labellers contradict the corpus"
+LEFT_OUT = "the corpus labels only the melody"
 
-_LOUD_DB = -12
+_LOUD_DB, _AUDIBLE_DB = -12, -24
 _SHORTEST_FAULT = 10  # frames
 _PYIN, _COMBINED = {"method": "pyin"}, {"method": "model and pyin"}
 
@@ -53,7 +55,19 @@ def label_stem(
         label = Known(track_as_paper(y, active, params), (_PYIN,))
     else:
         label = Known(track_line(y, instrument, params), (_PYIN,))
+    is_tracked = uses_model and stem.kind == "monophonic" and not stem.trusted
+    if stem.labels and stem.labels.melody_only and not is_tracked and params.tracker != "fixed":
+        label = _with_left_out(label, at_grid_rate(y, AUDIO_SR))
     return _of_stem(stem, label)
+
+
+def _with_left_out(label: Known, y: np.ndarray) -> Known:
+    """What a stem plays away from its melody's labels is unknown. ``y`` is at SR."""
+    is_near_label = scipy.ndimage.maximum_filter1d(label.may_sound, 2 * _SHORTEST_FAULT + 1)
+    is_loud = fit_length(relative_level(y), len(is_near_label)) > _AUDIBLE_DB
+    return label.with_unknown(
+        passages(lasting(is_loud & ~is_near_label, _SHORTEST_FAULT), LEFT_OUT)
+    )
 
 
 def combined_label(stem: Stem, y: np.ndarray, params: AnnotateParams, given: Known | None) -> Known:
@@ -62,7 +76,7 @@ def combined_label(stem: Stem, y: np.ndarray, params: AnnotateParams, given: Kno
     pyin, y = track_line(y, instrument, params).line(), at_grid_rate(y, AUDIO_SR)
     salience = Salience(labeller(params.model), y, [*line_tasks(instrument), "multif0"])
     line = combine_line(y, instrument, pyin, salience)
-    chords = doubts.chord_frames(y, salience.of("multif0"), line.hz > 0)
+    chords = doubts.chord_frames(y, salience.of("multif0"), line.hz)
     if given is None:
         regions = passages(doubts.unconfirmed_frames(line), DISPUTED)
         label = Known(Pitches.from_line(line.hz), (_COMBINED,))

@@ -71,7 +71,9 @@ def _run(job: Job, out: Path) -> None:
     for stem in stems:
         if stem.id in heard and not stem.labels and not stem.trusted:
             is_louder = louder_elsewhere(stem.id, heard)
-            if is_residue(heard[stem.id], is_louder, weights.levels_db.get(stem.id, 0)):
+            level_db = weights.levels_db.get(stem.id, 0)
+            # A choir's label has no guess, so it has no pitches whatever the stem holds.
+            if labels[stem.id].whole and is_residue(heard[stem.id], is_louder, level_db):
                 verdicts[stem.id] = "residue"
             labels[stem.id] = without_leaks(labels[stem.id], heard[stem.id], is_louder)
 

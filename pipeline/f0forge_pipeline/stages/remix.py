@@ -54,13 +54,16 @@ class _Song:
         self.annotated, self.replaced = read_annotations(job), read_replacement_labels(job)
         audited, marks = read_audited_labels(job), track_marks(job.track)
         own, replaced = {}, {}
+        has_passages = job.params.annotate.tracker == "combined"
         for stem in self.stems:
             doubts = self.findings[stem.id].doubts if stem.id in self.findings else ()
             if stem.id in audited:
                 its_marks = [mark for mark in marks if mark.stem == stem.id]
                 its_doubts = doubts if stem.id in self.annotated else ()
                 label = audited[stem.id]
-                own[stem.id] = settled_label(stem, label, its_doubts, job.params.audit, its_marks)
+                own[stem.id] = settled_label(
+                    stem, label, its_doubts, job.params.audit, its_marks, has_passages=has_passages
+                )
             if stem.id in self.replaced:
                 # A resynthesised stem follows its label, whatever the audit made of the original.
                 its_doubts = () if stem.id in self.annotated else doubts
@@ -176,8 +179,9 @@ def _inputs(job: Job) -> object:
     track, params = job.track, job.params
     stems = [[sound_of(stem), stem.instrument, stem.role, stem.trusted] for stem in track.stems]
     facts = [track.artist, track.bleed, track.mix_files, track.labels, track.absent, track.review]
+    doubting = [params.audit.doubtful, params.annotate.tracker]
     references = [track.reference, [[stem.labels, stem.reference] for stem in track.stems]]
-    return [facts, stems, references, params.recipe, params.seed, params.audit.doubtful]
+    return [facts, stems, references, params.recipe, params.seed, doubting]
 
 
 STAGE = Stage(
@@ -185,5 +189,5 @@ STAGE = Stage(
     _run,
     _inputs,
     needs=("weights", "annotate", "synthesize", "audit"),
-    params=("recipe", "seed", "audit"),
+    params=("recipe", "seed", "annotate", "audit"),
 )
