@@ -12,7 +12,7 @@ from f0forge import InputError, open_dataset, predict
 from f0forge_pipeline.corpus.manifest import read_manifest
 from f0forge_pipeline.grid import hz_to_bins
 from f0forge_pipeline.inference.model import load_model
-from f0forge_pipeline.labels.read import read_labels
+from f0forge_pipeline.labels.read import read_known, read_labels
 from f0forge_training.checkpoint import Checkpoint, load_checkpoint
 from f0forge_training.experiments.definition import Training
 from f0forge_training.params import TrainParams
@@ -38,6 +38,27 @@ def test_shards():
     whole = dataset.read(dataset.examples("train")[0])
     assert whole.features[0, :, 12].argmax() == whole.targets[3, :, 12].argmax() == hz_to_bins(220)
     assert np.allclose(zarr.open_array(V1 / "shards/a/orig", mode="r")[:5] / 255, whole.features)
+
+
+def test_a_manifest_of_version_2():
+    (track,) = read_manifest(V4 / "manifest.yaml").tracks
+    (stem,) = track.stems
+    assert (track.mix_right.name, track.review.name, stem.stereo) == (
+        "right.wav",
+        "a.review.txt",
+        True,
+    )
+    assert stem.labels.melody_only and stem.labels.unknown[0][:2] == (0.1, 0.2)
+
+
+def test_jams_and_shards_of_version_2_keep_unknown_regions_and_notes():
+    piano = read_known(V4 / "orig.jams", 26, task="piano")
+    assert (piano.unknown[0][:4], piano.notes[0]) == ((0.1, 0.2, 430, 450), (0.05, 0.25, 57, 64))
+    assert read_labels(V4 / "orig.jams", 26, task="vocal").line()[12] == 220
+    dataset = open_dataset(V4)
+    whole = dataset.read(dataset.examples()[0], onsets=True)
+    assert whole.mask[4, hz_to_bins([220, 440]), 12].tolist() == [True, False]
+    assert whole.onsets[4, hz_to_bins(220), 4] == pytest.approx(64 / 127)
 
 
 def test_model():
