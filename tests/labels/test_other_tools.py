@@ -251,7 +251,7 @@ def test_labels_are_told_from_other_files_beside_a_recording(tmp_path):
         ("a.txt", PRAAT.format("IntensityTier") + "0 4 1 0.5 70", "Praat IntensityTier"),
         ("a.svl", sv(layer(1, 'dimensions="2" units="dB"', "")), "no layer of pitches"),
         ("a.npz", b"PK\x03\x04\x14\0", "Save it as CSV"),
-        ("a.jamz", gzip.compress(b"{}" * 99)[:-9], "damaged"),
+        ("a.jamz", gzip.compress(b"{}" * 99, mtime=0)[:-9], "damaged"),
         ("a.jams", jams_text("pitch_class", [(0, 1, {"tonic": "C", "pitch": 0})]), "no octaves"),
         ("a.jams", jams_text("beat", [(0, 0, 1)]), "holds beat"),
     ],
