@@ -16,7 +16,7 @@ LEAKED = "another stem bleeds into it"
 _LOUDER = 2  # times the amplitude
 _FAINT = 0.4  # of the amplitude of the stem's own usual note
 _SHORTEST_LEAK = np.ones((4, 1))  # frames
-QUIET_DB = -15
+QUIET_DB = -9
 _RESIDUE_SHARE = 0.7
 
 

@@ -21,8 +21,9 @@ _CROWDED, _CROWD_FRAMES = 0.15, 87
 
 _FAINT, _HEARD, _CLEARLY_HEARD = 0.1, 0.35, 0.7
 _AS_LOUD = 0.45  # in amplitude. A second voice is; bleed and echoes are not.
+_BLEED = 0.3  # of the line's usual amplitude
 _CHORD_FRAMES = 17
-_PARTIALS = (0.25, 1 / 3, 0.5, 2, 3, 4)
+_WIDEST = 1.93  # ratio of two voices: under an octave. Further off lie partials, and a band's bass.
 
 
 def unconfirmed_frames(line: Line) -> np.ndarray:
@@ -72,8 +73,10 @@ def chord_frames(y: np.ndarray, multif0: np.ndarray, line: np.ndarray) -> np.nda
     amplitudes = harmonic_amplitudes(y, hz)
     loudest = np.take_along_axis(hz, amplitudes.argmax(axis=1)[:, None], axis=1)
     is_other = amplitudes > _AS_LOUD * amplitudes.max(axis=1, keepdims=True)
-    for ratio in (1, *_PARTIALS):
-        is_other &= ~is_near(hz, ratio * loudest)
+    if line.any():  # in the line's rests, bleed is all that there is
+        usual = np.median(harmonic_amplitudes(y, line[:, None])[line > 0])
+        is_other &= amplitudes > _BLEED * usual
+    is_other &= (hz > loudest / _WIDEST) & (hz < loudest * _WIDEST) & ~is_near(hz, loudest)
     share = scipy.ndimage.uniform_filter1d(is_other.any(axis=1) * 1.0, _CHORD_FRAMES)
     near_chord = scipy.ndimage.maximum_filter1d(share > 0.6, 3 * _CHORD_FRAMES)
     return near_chord & scipy.ndimage.maximum_filter1d(
