@@ -85,6 +85,11 @@ def test_a_fine_tuning_with_safeguards_resumes(tmp_path):
     assert np.array_equal(resumed.start_weights[0], load_checkpoint(V1 / "run").best_weights[0])
 
 
+def test_a_model_of_version_3():
+    salience = predict(tone(220, 1), sr=44100, model=V4 / "model")["multif0"].salience
+    assert abs(salience[:, 40].argmax() - hz_to_bins(220)) <= 1
+
+
 def test_a_model_of_version_2():
     found = predict(tone(220, 1), sr=44100, model=V2 / "run")["multif0"]
     assert cents(found.pitches[20:60, 0], 220).max() < 20
