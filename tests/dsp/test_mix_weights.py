@@ -25,6 +25,7 @@ def error_db(gains, truth=GAINS):
 @settings(max_examples=8)
 @given(gains=st.lists(st.floats(0.1, 3), min_size=5, max_size=5), delay=st.integers(-2500, 2500))
 def test_gains_and_delay_are_recovered(stems, gains, delay):
+    stems = np.pad(stems, [(0, 0), (2500, 2500)])  # so that a delay cuts no sound off the mix
     fit = fit_mix(stems, np.roll(np.float32(gains) @ stems, delay), sr=SR)
     assert fit.delay == delay
     assert error_db(fit.gains, gains) < 0.05
