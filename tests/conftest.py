@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import pytest
 from filelock import FileLock
@@ -84,3 +85,14 @@ def run(once, small):
         f0forge("train", small / "build", "--out", folder, "--params", small / "params.yaml")
 
     return once("run", make)
+
+
+@pytest.fixture(scope="session")
+def extensible(once, small):
+    """A copy of the small build, for models that add their features to its shards."""
+
+    def make(folder):
+        shutil.copytree(small / "build/shards", folder / "shards")
+        (folder / "mixes").symlink_to(small / "build/mixes")
+
+    return once("extensible", make)

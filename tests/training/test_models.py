@@ -60,12 +60,12 @@ def test_every_model_is_tried_below_but_the_deeper_resnet():
 
 
 @pytest.mark.parametrize("plan", SMALL, ids=lambda each: each.model + "+unet" * each.unet)
-def test_a_model_learns_and_predicts_the_same_once_saved(plan, small, tmp_path, monkeypatch):
+def test_a_model_learns_and_predicts_the_same_once_saved(plan, extensible, tmp_path, monkeypatch):
     import tensorflow as tf
 
     keras.utils.set_random_seed(0)
     network, target, window = plan.build(), TARGETS[plan.spec.target], plan.spec.window
-    dataset = open_dataset(small / "build").of_mixes(["rmx-pg"]).with_features(plan.features)
+    dataset = open_dataset(extensible).of_mixes(["rmx-pg"]).with_features(plan.features)
     stream = dataset.patches(tasks=plan.tasks, frames=window or 8, balance="time")
     patches = [next(stream) for _ in range(3)]
     features, targets = (np.stack([patch[field] for patch in patches]) for field in (0, 1))

@@ -71,11 +71,11 @@ def test_a_long_file_never_has_all_its_salience_in_memory(monkeypatch):
     assert peaks[2] - peaks[1] < 0.6 * 24 * 86 * 360 * len(TASKS) * 4
 
 
-def test_fine_tuning_starts_from_its_weights(small, tmp_path):
+def test_fine_tuning_starts_from_its_weights(extensible, tmp_path):
     train = {"epochs": 1, "steps_per_epoch": 2, "validation_steps": 1, "batch_size": 1}
     params = write_yaml(tmp_path / "p.yaml", {"train": train | {"mixes": ["rmx-pg"]}})
     words = ("--from", "shipped", "--out", tmp_path, "--params", params)
-    output = f0forge("train", small / "build", *words)
+    output = f0forge("train", extensible, *words)
     pairs = zip(
         load_checkpoint(tmp_path).weights, load_checkpoint(SHIPPED).best_weights, strict=True
     )
@@ -85,7 +85,7 @@ def test_fine_tuning_starts_from_its_weights(small, tmp_path):
 
     other = TrainParams(start="shipped", model="paper")
     with pytest.raises(InputError, match="its `model` is sextet"):
-        make_plan(open_dataset(small / "build"), other, find_start(other).origin)
+        make_plan(open_dataset(extensible), other, find_start(other).origin)
 
 
 def test_a_sweep_scores_every_threshold(small, tmp_path):
