@@ -16,15 +16,18 @@ generate: # composed music, with exact labels, joins the dataset
   minutes: 0
   seconds: 16 # of each piece
   seed: 0
-  styles: {band: 4, chorale: 3, ensemble: 1.5, piano: 0.75, guitar: 0.75} # shares of the time
+  styles: {band: 4, chorale: 3, ensemble: 1.5, piano: 0.75, guitar: 0.75} # or solo, noise
   validation: 0.05
   rooms: [] # measured impulse responses, or folders of them
+  effects: false # true adds rough and doubled voices, compression, halls, noise, hum and codecs
 
 recombine: # so do new mixes of the training songs' stems, across songs and with composed parts
   minutes: 0
   seconds: 16
   seed: 0
   rooms: []
+  effects: false
+  unaccompanied: 0 # the share of pieces that have real stems and no band
   solos: # true (best) puts a band around a solo recording; false (paper)
 
 splits: # shares of the artists; a manifest's own `split:` wins
@@ -89,6 +92,7 @@ train:
   width: # scales the numbers of channels; 1 is the paper's size
   unet: # true puts a U-Net in front
   extended: # true gives sextet two more blocks, and a network that refines single lines
+  onsets: # true extends sextet further, by an output for the onsets of notes
   harmonics: # of the HCQT; by default, the model's own or the shards'
   start: # a run, .h5 weights or `shipped`, to fine-tune; leave `model` blank then
   safeguards: # false lets a fine-tuning forget, as a stage of a new model's training may

@@ -17,6 +17,7 @@ ALIASES = {
     f"{_PIPELINE}.dataset.features:FeatureStore": f"{_PIPELINE}.dataset.features:FeatureArrays",
     f"{_PIPELINE}.demo.compose": f"{_PIPELINE}.demo.corpus",
     f"{_PIPELINE}.transcription.single_stem": f"{_PIPELINE}.labelling.single_stem",
+    f"{_PIPELINE}.generation.backing:guitar": f"{_PIPELINE}.generation.guitar_playing:guitar",
     f"{_PIPELINE}.labels.rules": f"{_PIPELINE}.corpus.label_rules",
     **{
         f"{_PIPELINE}.labels.jams_files:{name}": f"{_PIPELINE}.labels.jams_reading:{name}"

@@ -17,6 +17,11 @@ FMIN = 32.7
 BINS_PER_OCTAVE = 60
 N_BINS = 360
 
+# Onsets are coarser: row ``s`` is the MIDI key ``LOWEST_MIDI + s``, step ``k`` is frame ``2 * k``.
+LOWEST_MIDI = 24
+N_SEMITONES = 72
+ONSET_FRAMES = 2
+
 # As shards and models record it.
 GRID = {
     "sr": SR,

@@ -15,7 +15,7 @@ from f0forge_training.plan import Plan
 
 log = logging.getLogger(__name__)
 
-VERSION = 4
+VERSION = 5
 FILE = "checkpoint.npz"
 PREVIOUS_FILE = "checkpoint.previous.npz"
 

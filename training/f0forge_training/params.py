@@ -31,6 +31,7 @@ class TrainParams(Record):
     width: float | None = Field(None, gt=0, le=16)
     unet: bool | None = None
     extended: bool | None = None
+    onsets: bool | None = None
     harmonics: Harmonics | None = None
     start: Path | None = None
     safeguards: bool | None = None

@@ -70,7 +70,7 @@ def make_plan(dataset: Dataset, params: TrainParams, origin: Origin | None = Non
     design = _inherited(origin.design, params) if origin else _design(dataset, params)
     if design.extended and not design.spec.extension_context:
         able = ", ".join(name for name, spec in MODELS.items() if spec.extension_context)
-        raise InputError(f"Only {able} can be extended, not {design.model}.")
+        raise InputError(f"Only {able} can be extended or have onsets, not {design.model}.")
     dataset, tasks = dataset.of_mixes(params.mixes or MIXES), design.tasks
     for split in ("train", "validate"):
         _require_labels(dataset, split, tasks)
@@ -113,12 +113,18 @@ def _design(dataset: Dataset, params: TrainParams) -> Design:
     harmonics = params.harmonics or own
     if params.unet and spec.window and spec.window % 8:
         raise InputError(f"A U-Net does not fit in front of {params.model}.")
-    sizes = params.model_dump(include={"width", "unet", "extended"})
-    return Design(model=params.model, tasks=tasks, harmonics=harmonics, **sizes)
+    sizes = params.model_dump(include={"width", "unet"})
+    return _extended(Design(model=params.model, tasks=tasks, harmonics=harmonics, **sizes), params)
+
+
+def _extended(design: Design, params: TrainParams) -> Design:
+    onsets = design.onsets or bool(params.onsets)
+    extended = design.extended or bool(params.extended) or onsets
+    return design.model_copy(update={"extended": extended, "onsets": onsets})
 
 
 def _inherited(design: Design, params: TrainParams) -> Design:
-    design = design.model_copy(update={"extended": design.extended or bool(params.extended)})
+    design = _extended(design, params)
     for name in sorted(params.model_fields_set & Design.model_fields.keys()):
         stated, own = getattr(params, name), getattr(design, name)
         differs = set(stated) != set(own) if name == "tasks" else stated != own

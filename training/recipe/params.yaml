@@ -1,14 +1,29 @@
-# The shipped model's data and first training. run.sh uses it, and docs/model-card.md explains it.
+# The shipped model's data and training. docs/model-card.md explains them.
 generate:
-  minutes: 140
+  minutes: 190
+  seconds: 12
+  styles: {band: 48, chorale: 32, ensemble: 18, piano: 12, guitar: 42, solo: 30, noise: 8}
+  rooms: [data/rooms]
+  effects: true
 recombine:
-  minutes: 130
-shards:
-  harmonics: [1] # the model reads spectra of its own, so the HCQT is kept small
+  minutes: 170
+  seconds: 12
+  unaccompanied: 0.27
+  rooms: [data/rooms]
+  effects: true
+annotate: {model: work/predecessor}
+transcribe: {model: work/predecessor}
+synthesize: {bank: work/manifests/bank.yaml}
 train:
-  model: sextet
-  epochs: 28
-  steps_per_epoch: 300
-  validation_steps: 25
+  start: work/predecessor
+  onsets: true
+  safeguards: false # the predecessor's own data is all here
+  precision: mixed_bfloat16
+  epochs: 30
+  steps_per_epoch: 400
+  validation_steps: 40
   batch_size: 6
-  patch_frames: 128
+  patch_frames: 192
+  learning_rate: 0.003
+  repeats:
+    "*_*_[0-9][0-9]": 2 # MIR-1K, since real voices are the hardest part

@@ -1,31 +1,42 @@
-"""Writes the manifests that the shipped model is trained and tested on.
+"""Writes the manifests of the shipped model's recipe: python prepare.py DATA OUT.
 
-python prepare.py DATA OUT, where DATA holds the folders medleydb, mir1k, maps, bach10 and mirex05,
-and perhaps guitarset.
+DATA holds the folders that are named below, with instruments and rooms. OUT gets the folders
+`stems` to recombine, `training` to build as they are, and `test`.
 """
 
 import sys
 from pathlib import Path
 
-import numpy as np
+from references import with_references, write_bank
 
-from f0forge import pyin
-from f0forge_pipeline.corpus.importing import write_imported
-from f0forge_pipeline.corpus.manifest import Track, read_manifest, write_manifest
-from f0forge_pipeline.corpus.stems import read_stem
-from f0forge_pipeline.grid import HOP, SR
-from f0forge_pipeline.labels.csv_files import write_csv
-from f0forge_pipeline.labels.source import LabelFile
+from f0forge_pipeline.corpus.importers import import_corpus
+from f0forge_pipeline.corpus.manifest import Manifest, Track, write_manifest
 
-# Each corpus's validation and test tracks or artists.
+# For each corpus, the tracks or artists that validate, and those that test. The rest trains.
 HELD_OUT = {
     "medleydb": (["MusicDelta_Rockabilly"], ["MusicDelta_Hendrix", "MusicDelta_Reggae"]),
     "mir1k": (["titon"], ["khair"]),
     "maps": (["AkPnBsdf"], ["ENSTDkAm", "ENSTDkCl"]),
-    "bach10": ([], []),
-    "mirex05": ([], []),
-    "guitarset": ([], []),
+    "daw_exports": (["Playlist Demo"], []),
+    "singing": (["gtsinger-french", "makam-idil"], []),
+    "flute": ([], []),
+    "guitars": ([], []),
 }
+SOLOS = {"singing": "singer", "flute": "flute", "guitars": "acoustic guitar"}
+TEST_ONLY = ("bach10", "mirex05", "guitarset", "violin", "bands")
+
+
+def with_split(track: Track, corpus: str) -> Track:
+    split = "train"
+    for name, members in zip(("validate", "test"), HELD_OUT[corpus], strict=True):
+        if track.id in members or track.artist in members:
+            split = name
+    return track.model_copy(update={"split": split})
+
+
+def with_stems(track: Track, **changes: object) -> Track:
+    stems = tuple(stem.model_copy(update=changes) for stem in track.stems)
+    return track.model_copy(update={"stems": stems})
 
 
 def karaoke_mix(track: Track) -> Track:
@@ -35,46 +46,36 @@ def karaoke_mix(track: Track) -> Track:
     return track.model_copy(update={"mix": voice.file[0], "labels": labels, "stems": ()})
 
 
-def with_bass_reference(track: Track, corpus: Path) -> Track:
-    """MedleyDB's own pYIN of the bass stem, which has no pitch below about 56 Hz."""
-    (stem,) = (stem for stem in track.stems if stem.role == "bass")
-    (file,) = corpus.rglob(f"{track.id}_STEM_{stem.id[1:]}_vamp_pyin*.csv")
-    return track.model_copy(update={"reference": track.reference | {"bass": LabelFile(file=file)}})
-
-
-def with_tracked_bass(track: Track, folder: Path) -> Track:
-    """Plain pYIN over a bass's whole range, with none of the pipeline's mending."""
-    (stem,) = (stem for stem in track.stems if stem.role == "bass")
-    hz = pyin(read_stem(stem, sr=SR), sr=SR, fmin=30, fmax=400, frame_length=2048, hop_length=HOP)
-    file = folder / f"{track.id}.csv"
-    write_csv(file, np.nan_to_num(hz[0]))
-    return track.model_copy(update={"reference": {"bass": LabelFile(file=file)}})
-
-
 def main(data: Path, out: Path) -> None:
-    for name, (validate, test) in HELD_OUT.items():
-        if name == "guitarset" and not (data / name).exists():
-            continue
-        stems = out / "imported" / f"{name}.yaml"
-        write_imported(data / name, stems, validate=validate, test=test, paper_split=False)
-        manifest = read_manifest(stems)
-        tracks = manifest.tracks
+    def write(folder: str, name: str, manifest: Manifest, tracks: list[Track]) -> None:
+        if tracks:
+            part = manifest.model_copy(update={"tracks": tuple(tracks)})
+            write_manifest(out / folder / f"{name}.yaml", part, root=data / name)
+
+    for name in HELD_OUT:
+        manifest = import_corpus(data / name, instrument=SOLOS.get(name))
+        tracks = [with_split(track, name) for track in manifest.tracks]
+        if name == "flute":  # its notes are as written, and the player is sharp
+            tracks = [with_stems(track, labels=None) for track in tracks[::2]]
         if name == "mir1k":
-            tracks = tuple(map(karaoke_mix, tracks))
+            tracks = [with_stems(track, trusted=True) for track in tracks]
+        write("stems", name, manifest, [track for track in tracks if track.split == "train"])
+        if name == "mir1k":
+            tracks = list(map(karaoke_mix, tracks))
+        # Singers and the flute train only once recombined, which also gives them rooms.
+        splits = ("validate",) if name in ("singing", "flute") else ("train", "validate")
+        write("training", name, manifest, [track for track in tracks if track.split in splits])
+        tests = [track for track in tracks if track.split == "test"]
         if name == "medleydb":
-            tracks = tuple(with_bass_reference(track, data / name) for track in tracks)
-        for folder, splits in (("training", ("train", "validate")), ("test", ("test",))):
-            if kept := tuple(track for track in tracks if track.split in splits):
-                part = manifest.model_copy(update={"tracks": kept})
-                write_manifest(out / folder / f"{name}.yaml", part, root=data / name)
-        if name == "mir1k":
-            kept = tuple(track for track in tracks if track.split == "validate")
-            part = manifest.model_copy(update={"tracks": kept})
-            write_manifest(out / "test/mir1k-validation.yaml", part, root=data / name)
-    songs = read_manifest(out / "test/medleydb.yaml")
-    tracks = tuple(with_tracked_bass(track, out / "test/bass") for track in songs.tracks)
-    tracked = songs.model_copy(update={"tracks": tracks})
-    write_manifest(out / "test/medleydb-tracked.yaml", tracked, root=data / "medleydb")
+            tests = [with_references(track, ["bass"], out / "references") for track in tests]
+        write("test", name, manifest, tests)
+    for name in TEST_ONLY:
+        manifest = import_corpus(data / name)
+        tests = list(manifest.tracks)
+        if name == "bands":
+            tests = [with_references(t, ["vocal", "bass"], out / "references") for t in tests]
+        write("test", name, manifest, tests)
+    write_bank(out / "bank.yaml", data / "instruments")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ def _features_name(name: str) -> str:
 
 Recipe = Literal["best", "paper"]
 Harmonics = Annotated[tuple[Annotated[float, Field(ge=0.125)], ...], Field(min_length=1)]
-Style = Literal["band", "chorale", "ensemble", "piano", "guitar"]
+Style = Literal["band", "chorale", "ensemble", "piano", "guitar", "solo", "noise"]
 
 FeaturesName = Annotated[str, AfterValidator(_features_name)]
 
@@ -36,19 +36,24 @@ class DemoParams(Record):
 
 class _PieceParams(Record):
     """``minutes`` is the whole length, and ``seconds`` that of a piece. ``rooms`` are impulse
-    responses, or folders of them.
+    responses, or folders of them. ``effects`` adds rough voices, compression, noise and codecs.
     """
 
     minutes: float = Field(0, ge=0)
     seconds: float = Field(16, ge=4, le=600)
     seed: int = Field(0, ge=0)
     rooms: tuple[Path, ...] = ()
+    effects: bool = False
 
 
 class RecombineParams(_PieceParams):
-    """With ``solos``, a recording of one instrument gets a band around it."""
+    """With ``solos``, a recording of one instrument gets a band around it.
+
+    ``unaccompanied`` is the share of pieces that have real stems alone.
+    """
 
     solos: bool = True
+    unaccompanied: float = Field(0, ge=0, le=1)
 
 
 class GenerateParams(_PieceParams):

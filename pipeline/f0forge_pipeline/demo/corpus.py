@@ -10,6 +10,7 @@ from f0forge_pipeline.config.params import DemoParams
 from f0forge_pipeline.corpus.manifest import Manifest, write_manifest
 from f0forge_pipeline.generation import backing, lines
 from f0forge_pipeline.generation.bars import draw_bars
+from f0forge_pipeline.generation.guitar_playing import guitar
 from f0forge_pipeline.generation.voice import sing
 from f0forge_pipeline.grid import AUDIO_SR
 from f0forge_pipeline.labels.csv_files import write_csv
@@ -62,7 +63,7 @@ def compose(
             "voice": lines.tune(bars, voice_range, rng, resting=0.12, busiest=0.35),
             "bass": lines.bass_line(bars, rng, busiest=0.3),
             "piano": backing.chords(bars, rng, low=int(rng.integers(55, 68)), density=0.2),
-            "guitar": backing.guitar(bars, voicings, rng, power=False),
+            "guitar": guitar(bars, voicings, rng, power=False),
             "drums": backing.drums(bars, rng),
         }
         parts = {

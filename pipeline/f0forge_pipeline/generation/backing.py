@@ -1,4 +1,4 @@
-"""Composes the parts that play several notes at once: keyboards, guitars, pads and drums."""
+"""Composes the parts that play several notes at once: keyboards, pads and drums."""
 
 from collections.abc import Sequence
 
@@ -7,18 +7,15 @@ import numpy as np
 from f0forge_pipeline.generation.bars import Bar, draw_rhythm
 from f0forge_pipeline.generation.lines import tune
 from f0forge_pipeline.labels.types import Note
-from f0forge_pipeline.transcription.strums import Stroke, strum
-from f0forge_pipeline.transcription.voicings import ROOTS, Voicings
 
 KICK, SNARE, HAT = 36, 38, 42
 _CRASH = 49
 
-_QUALITIES = {(4, 7): "maj", (3, 7): "min", (3, 6): "dim", (4, 8): "aug"}
 _RESTING = 0.1
-_LONGEST_RING = 2.5
+LONGEST_RING = 2.5
 
 
-def _playing(bars: Sequence[Bar], rng: np.random.Generator) -> list[Bar]:
+def played_bars(bars: Sequence[Bar], rng: np.random.Generator) -> list[Bar]:
     return [bar for bar in bars if rng.random() > _RESTING]
 
 
@@ -32,13 +29,13 @@ def chords(
     level = rng.uniform(50, 100)
     spacing = 2 if low < 45 and not broken else 1  # a low block chord skips every other tone
     notes = []
-    for bar in _playing(bars, rng):
+    for bar in played_bars(bars, rng):
         keys = bar.chord_tones(low, low + 28)[::spacing][:size]
         if rng.random() < 0.2:
             keys.append(bar.scale_note(bar.step_near(keys[-1]) + int(rng.integers(1, 3))))
         for count, (start, end) in enumerate(bar.slots(rhythm, held if density else 1)):
             if density:  # only a pad sounds for ever
-                end = min(bar.end if broken and held > 0.9 else end, start + _LONGEST_RING)
+                end = min(bar.end if broken and held > 0.9 else end, start + LONGEST_RING)
             struck = [keys[count % len(keys)]] if broken else keys
             for key in struck:
                 late = rng.uniform(0, 0.02)
@@ -57,33 +54,8 @@ def two_hands(bars: Sequence[Bar], rng: np.random.Generator) -> list[Note]:
     lowest = int(rng.integers(26, 42))
     if rng.random() < 0.5:
         for bar in bars:
-            end = min(bar.end, bar.start + _LONGEST_RING)
+            end = min(bar.end, bar.start + LONGEST_RING)
             notes.append(Note(bar.start, end, bar.triad(lowest)[0], int(rng.integers(60, 100))))
-    return notes
-
-
-def guitar(
-    bars: Sequence[Bar], voicings: Voicings, rng: np.random.Generator, *, power: bool
-) -> list[Note]:
-    """Strummed or picked shapes from the voicing dictionary; with ``power``, bare fifths."""
-    picked = not power and rng.random() < 0.35
-    held = rng.choice((1, 0.97, 0.85, 0.45))
-    rhythm = draw_rhythm(bars[0], rng.uniform(0.4 if picked else 0.1, 0.7), rng)
-    position, notes = int(rng.integers(6)), []
-    for bar in _playing(bars, rng):
-        root, third, fifth = bar.triad(0)
-        quality = "5" if power else _QUALITIES[(third - root) % 12, (fifth - root) % 12]
-        shapes = voicings.get(f"{ROOTS[root]}:{quality}")
-        if not shapes:
-            continue
-        shape = shapes[position % len(shapes)]
-        for count, (start, end) in enumerate(bar.slots(rhythm, held)):
-            if picked:
-                key, end = shape[rng.integers(len(shape))], min(bar.end, start + 1.5)
-                notes.append(Note(start, end, key, int(rng.integers(65, 105))))
-            else:
-                stroke = Stroke(start, min(end, start + _LONGEST_RING), rng.uniform(0.3, 1))
-                notes += strum(shape, stroke, rng, down=count % 2 == 0, gaps=(0.003, 0.02))
     return notes
 
 

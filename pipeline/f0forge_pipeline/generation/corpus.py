@@ -79,6 +79,7 @@ class _Piece:
     voicings: Path
     libraries: tuple[tuple[Path, Profile], ...]
     rooms: tuple[Path, ...]
+    effects: bool
     synthesize: SynthesizeParams
 
     @property
@@ -122,7 +123,7 @@ def write_recombined(root: Path, manifest_files: Sequence[Path], params: BuildPa
     library = Library(corpora, params.annotate, params.audit, params.transcribe)
     library.cache = root.absolute() / _STEM_CACHE
     # Pickled once, since thousands of tracks would be pickled anew for each piece.
-    compose = partial(_recombine, zlib.compress(pickle.dumps(library)), settings.solos)
+    compose = partial(_recombine, zlib.compress(pickle.dumps(library)), settings)
     count = math.ceil(settings.minutes * 60 / settings.seconds)
     pieces = [
         _Draft(_id("remix", settings.seed, i), "train", (settings.seed, len(STYLES), i), compose)
@@ -134,8 +135,11 @@ def write_recombined(root: Path, manifest_files: Sequence[Path], params: BuildPa
     return _write(root, pieces, settings, params, sources=corpora, credit=f"{note} {credit}")
 
 
-def _recombine(library: bytes, solos: bool, studio: Studio, voicings: Voicings) -> list[Part]:
-    return recombine(studio, voicings, _unpacked(library), solos=solos)
+def _recombine(
+    library: bytes, settings: RecombineParams, studio: Studio, voicings: Voicings
+) -> list[Part]:
+    options = settings.model_dump(include={"solos", "unaccompanied"})
+    return recombine(studio, voicings, _unpacked(library), **options)
 
 
 @lru_cache(maxsize=1)
@@ -175,13 +179,14 @@ def _write(
     with workspace.locked(), stem_cache(root / _STEM_CACHE), Cluster(params.cluster) as cluster:
         digests = file_digests(sorted({*files, *fonts, voicings}), workspace, cluster)
         libraries = _libraries(measure_fonts(sfz, digests, cluster))
-        inputs = [settings.model_dump(include={"seconds", "solos"}), fonts, voicings, sources]
+        stated = settings.model_dump(include={"seconds", "effects", "solos", "unaccompanied"})
+        inputs = [stated, fonts, voicings, sources]
         inputs += [sfz, rooms, synthesize.amplifier, synthesize.playable]
         if sources:
             digests |= model_digests(params.labellers)
             inputs += [params.annotate, params.audit, params.transcribe]
         shared = (fingerprint(inputs, digests), int(settings.seconds * SR), fonts, voicings)
-        sounds = (libraries, rooms, synthesize)
+        sounds = (libraries, rooms, settings.effects, synthesize)
         pieces = [_Piece(draft, workspace.root, *shared, *sounds) for draft in drafts]
         # If this run is cut short, the old manifest must not describe the new pieces.
         (root / MANIFEST).unlink(missing_ok=True)
@@ -217,7 +222,8 @@ def _make(piece: _Piece, out: Path) -> None:
     amplifier, playable = piece.synthesize.amplifier, piece.synthesize.playable
     studio = Studio(piece.fonts, piece.size, tuning, rng, piece.libraries, amplifier, playable)
     parts = piece.draft.compose(studio, read_voicings(piece.voicings))
-    write_flac(out / "mix.flac", mix_parts(parts, piece.size, rng, rooms=piece.rooms), sr=SR)
+    y = mix_parts(parts, piece.size, rng, rooms=piece.rooms, effects=piece.effects)
+    write_flac(out / "mix.flac", y, sr=SR)
     labels = mix_labels(parts, piece.size)
     for task, label in labels.items():
         if not isinstance(label, Known) or label.state == "null":

@@ -47,6 +47,17 @@ def tune(
     return notes
 
 
+def single_notes(seconds: float, span: Range, rng: np.random.Generator) -> list[Note]:
+    """Long notes from anywhere in the range, soft and loud, with a rest after each."""
+    notes, start = [], rng.uniform(0, 0.4)
+    while start < seconds:
+        end = start + rng.uniform(0.6, 3)
+        key = int(rng.integers(span[0], span[1] + 1))
+        notes.append(Note(start, end, key, int(rng.integers(45, 125))))
+        start = end + rng.uniform(0.1, 0.6)
+    return notes
+
+
 def bass_line(bars: Sequence[Bar], rng: np.random.Generator, *, busiest: float = 0.7) -> list[Note]:
     """A repeated figure on the chord's root and its neighbours, or a walking line."""
     lowest, held = int(rng.integers(27, 40)), rng.choice((1, 0.97, 0.9, 0.75, 0.55))

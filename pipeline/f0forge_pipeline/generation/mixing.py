@@ -9,10 +9,12 @@ import scipy
 from f0forge_pipeline.corpus.label_rules import task_label
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.dsp.levels import frame_power, is_silent
+from f0forge_pipeline.generation.effects import with_mix_effects, with_part_effects
 from f0forge_pipeline.generation.expression import wander
 from f0forge_pipeline.generation.parts import Part
 from f0forge_pipeline.generation.rooms import room_response
 from f0forge_pipeline.grid import HOP, SR, frame_count
+from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 from f0forge_pipeline.labels.types import Label
 from f0forge_pipeline.names import TASKS, Task
 
@@ -21,12 +23,22 @@ _RMS = 0.06
 _DRY_ROOMS = 0.25
 _MEASURED_ROOMS = 0.7  # their share of the rooms, if there are any
 _LONGEST_TAIL = SR
+_DISTANT, _DISTANT_DB = 0.45, (4, 11)  # the share of such rooms, and how much louder they are
 
 
 def mix_parts(
-    parts: Sequence[Part], n_samples: int, rng: np.random.Generator, *, rooms: Sequence[Path] = ()
+    parts: Sequence[Part],
+    n_samples: int,
+    rng: np.random.Generator,
+    *,
+    rooms: Sequence[Path] = (),
+    effects: bool = False,
 ) -> np.ndarray:
-    """``rooms`` are files of measured impulse responses."""
+    """``rooms`` are files of measured impulse responses. With ``effects``, voices and the mix are
+    produced as on records, and music without drums may be heard from far back in a hall.
+    """
+    if effects:
+        parts = [with_part_effects(part, rng) for part in parts]
     measured = None
     if rooms and rng.random() < _MEASURED_ROOMS:
         measured = room_response(rooms[int(rng.integers(len(rooms)))], rng)
@@ -45,9 +57,17 @@ def mix_parts(
             gains = (10 ** (tone / 20) / loudness).astype(np.float32)
             total += scipy.fft.rfft(part.y, size) * gains[band_of_bin]
     if rng.random() > _DRY_ROOMS:
-        total *= scipy.fft.rfft(_room(rng) if measured is None else measured, size)
+        response = _room(rng) if measured is None else measured
+        if effects and not _has_drums(parts) and rng.random() < _DISTANT:
+            response[1:] *= 10 ** (rng.uniform(*_DISTANT_DB) / 20)
+        total *= scipy.fft.rfft(response, size)
     y = scipy.fft.irfft(total, size)[:n_samples]
-    return y * (_RMS / max(float(y.std()), 1e-9))
+    y *= _RMS / max(float(y.std()), 1e-9)
+    return with_mix_effects(y, rng) if effects else y
+
+
+def _has_drums(parts: Sequence[Part]) -> bool:
+    return any(INSTRUMENTS[part.instrument[0]].kind in ("unpitched", "unknown") for part in parts)
 
 
 def _room(rng: np.random.Generator) -> np.ndarray:

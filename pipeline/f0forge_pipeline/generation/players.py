@@ -15,7 +15,9 @@ import soxr
 from f0forge_pipeline.generation import additive
 from f0forge_pipeline.generation.expression import Phrasing, phrase
 from f0forge_pipeline.generation.lines import Range
+from f0forge_pipeline.generation.noise import unsteady_noise
 from f0forge_pipeline.generation.parts import Part, Role
+from f0forge_pipeline.generation.plucked import pluck
 from f0forge_pipeline.generation.voice import sing
 from f0forge_pipeline.grid import AUDIO_SR, HOP, SR, fit_length, frame_count
 from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
@@ -37,6 +39,7 @@ from f0forge_pipeline.synthesis.sfz_files import read_sfz
 from f0forge_pipeline.transcription.fretboard import playable_on_guitar
 
 _MADE_UP = 0.45  # the share of sustained lines that no font plays
+_MADE_UP_GUITARS = 0.4  # and that of acoustic guitars' parts
 _SAMPLED = 0.5  # the share of parts that an SFZ library plays, if their instrument has one
 _LEAST_COVERAGE = 0.9  # of a part's notes that a library must have keys for
 _KITS = (0, 8, 16, 25, 32, 40)
@@ -105,6 +108,8 @@ class Studio:
         notes = without_overlaps(n for n in notes if sound.span[0] <= n.midi <= sound.span[1])
         if self.playable and INSTRUMENTS[sound.instrument].family == "guitar":
             notes = playable_on_guitar(notes)
+        if sound.instrument == "acoustic guitar" and self.rng.random() < _MADE_UP_GUITARS:
+            return self._part(*self._plucked(notes), sound, role, level)
         player: Player | SfzPlayer | None
         if library := self._library(sound, notes):
             player, profile = library
@@ -123,6 +128,17 @@ class Studio:
         assert player
         y = player.render(notes, self.n_samples, cents=self.rng.uniform(-200, 200), sr=SR)
         return Part(y, Known(Pitches.union([], self.n_frames)), ("drum set",), level=level)
+
+    def noise(self, level: float = 0) -> Part:
+        y = unsteady_noise(self.n_samples, self.rng)
+        no_pitch = Known(Pitches.union([], self.n_frames))
+        return Part(y, no_pitch, ("auxiliary percussion",), level=level)
+
+    def _plucked(self, notes: Sequence[Note]) -> tuple[np.ndarray, Known]:
+        """On a made-up guitar, each of whose frets is a little out of tune."""
+        errors = self.rng.normal(0, self.rng.uniform(0.02, 0.09), 128)
+        heard = [n._replace(midi=n.midi + self.tuning + errors[round(n.midi)]) for n in notes]
+        return pluck(heard, self.n_samples, self.rng), Known.from_notes(heard, self.n_frames)
 
     def _phrased(
         self, player: Player | SfzPlayer, notes: Sequence[Note], shape: Phrasing

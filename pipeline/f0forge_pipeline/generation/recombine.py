@@ -20,6 +20,7 @@ from f0forge_pipeline.transcription.voicings import Voicings
 _REAL_BACKING = 0.55
 _OWN_LEAD = 0.15
 _MOST_TAKES = 64
+_CHORDS_ALONE, _LEAD_ALONE = 0.5, 0.25  # of the unaccompanied pieces; the rest have several leads
 _LEADS = {"real": 0.68, "composed": 0.14, "none": 0.18}
 
 
@@ -39,6 +40,10 @@ def _is_drums(stem: Stem) -> bool:
     return stem.kind == "unpitched"
 
 
+def _has_chords(stem: Stem) -> bool:
+    return stem.kind == "polyphonic" and stem.family in ("keys", "guitar")
+
+
 def _is_solo(track: Track) -> bool:
     return len(usable_stems(track)) == 1
 
@@ -50,11 +55,17 @@ def _chained(tracks: Sequence[Track]) -> list[Track]:
 
 
 def recombine(
-    studio: Studio, voicings: Voicings, library: Library, *, solos: bool = True
+    studio: Studio,
+    voicings: Voicings,
+    library: Library,
+    *,
+    solos: bool = True,
+    unaccompanied: float = 0,
 ) -> list[Part]:
     """A lead over another song's backing, or over a band of real and composed parts.
 
     With ``solos``, a recording of one instrument is one part of a band, and not a whole backing.
+    The share ``unaccompanied`` of pieces has no band: real chords alone, or one to four real leads.
     """
     rng = studio.rng
 
@@ -73,6 +84,17 @@ def recombine(
         crowded = float(level - 5 * np.log10(at_once))
         return [replace(p, level=level if p.role == "melody" else crowded) for p in parts]
 
+    def without_band() -> list[Part]:
+        draw = rng.random()
+        if draw < _CHORDS_ALONE:
+            return [replace(part, role="unknown") for part in real(_has_chords)]
+        if draw < _CHORDS_ALONE + _LEAD_ALONE:
+            return real(_is_lead)
+        leads = [part for _ in range(rng.integers(2, 5)) for part in real(_is_lead)]
+        return [replace(part, role="unknown") for part in leads]
+
+    if unaccompanied and rng.random() < unaccompanied and (alone := without_band()):
+        return alone
     has_real_backing = rng.random() < _REAL_BACKING
     if has_real_backing and rng.random() < _OWN_LEAD:
         whole_song = real(lambda _: True, among=_is_lead)

@@ -2,23 +2,27 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from f0forge_pipeline.config.params import Style
 from f0forge_pipeline.generation import backing, lines
 from f0forge_pipeline.generation.bars import Bar, draw_bars
+from f0forge_pipeline.generation.guitar_playing import guitar
 from f0forge_pipeline.generation.lines import Range
 from f0forge_pipeline.generation.parts import Part, Role
 from f0forge_pipeline.generation.players import Sound, Studio
 from f0forge_pipeline.grid import SR
+from f0forge_pipeline.labels.types import Note
 from f0forge_pipeline.transcription.voicings import Voicings
 
 _STRINGS = (
-    Sound("violin", (40,), (55, 93), 1),
+    Sound("violin", (40,), (55, 95), 1),
     Sound("viola", (41,), (48, 84), 1),
     Sound("cello", (42,), (36, 74), 0.9),
     Sound("double bass", (43,), (28, 57), 0.5),
 )
 _WINDS = (
-    Sound("flute", (73, 74), (60, 93), 0.5),
+    Sound("flute", (73, 73, 74), (60, 95), 0.5),
     Sound("oboe", (68,), (58, 88), 0.5),
     Sound("clarinet", (71,), (50, 88), 0.25),
     Sound("bassoon", (70,), (34, 70), 0.25),
@@ -55,12 +59,19 @@ _BASSES = (
 )
 _LEADS = (
     *(sound for sound in (*_STRINGS, *_WINDS) if sound.span[0] >= 40),
-    *(guitar._replace(span=(50, 86), freedom=0.6, plucked=True) for guitar in _GUITARS),
+    *(sound._replace(span=(50, 86), freedom=0.6, plucked=True) for sound in _GUITARS),
     _PIANO._replace(span=(55, 91)),
     Sound("harmonica", (22,), (55, 86), 0.7),
     Sound("synthesizer", (80, 81), (53, 88), 0.3),
     *[Sound("singer", (), (47, 76))] * 2,
 )
+_SOLOISTS = (
+    *_STRINGS,
+    *[_STRINGS[0]] * 3,
+    *_WINDS,
+    Sound("accordion", (21, 23), (40, 92), 0.05),
+)
+_POWER_CHORDS = 0.65
 # From the lowest voice up.
 _REGISTERS = ((38, 60), (48, 69), (54, 75), (60, 84))
 
@@ -89,8 +100,8 @@ def harmony(studio: Studio, bars: Sequence[Bar], voicings: Voicings) -> list[Par
         low = int(rng.integers(46, 64))
         if kind == 0:
             sound = studio.any_of(_GUITARS)
-            power = sound.instrument.startswith("distorted")
-            notes = backing.guitar(bars, voicings, rng, power=power)
+            power = sound.instrument.startswith("distorted") and rng.random() < _POWER_CHORDS
+            notes = guitar(bars, voicings, rng, power=power)
         elif kind == 1:
             sound, broken = studio.any_of(_KEYBOARDS), rng.random() < 0.4
             density = rng.uniform(0.1, 0.4)
@@ -157,8 +168,46 @@ def _piano(studio: Studio, _: Voicings) -> list[Part]:
 
 
 def _guitar(studio: Studio, voicings: Voicings) -> list[Part]:
-    notes = backing.guitar(band_bars(studio), voicings, studio.rng, power=False)
-    return [studio.chords(notes, studio.any_of(_GUITARS[:2]), "unknown")]
+    """An accompaniment or, less often, a single line: plain, or with slides and bends."""
+    rng, sound = studio.rng, studio.any_of((_GUITARS[0], _GUITARS[0], _GUITARS[1]))
+    bars, draw = band_bars(studio), rng.random()
+    if draw < 0.7:
+        return [studio.chords(guitar(bars, voicings, rng, power=False), sound, "unknown")]
+    notes = lines.tune(bars, (43, 83), rng, resting=0.1)
+    if draw < 0.85:
+        ringing = [note._replace(end=note.end + max(rng.normal(0, 0.06), 0)) for note in notes]
+        return [studio.chords(ringing, sound, "melody")]
+    return [studio.line(notes, sound._replace(freedom=0.35, plucked=True), "melody")]
+
+
+def _solo(studio: Studio, _: Voicings) -> list[Part]:
+    """One wind or string player, over the whole range: single notes, or a tune, which on strings
+    may have double stops.
+    """
+    rng, sound = studio.rng, studio.any_of(_SOLOISTS)
+    role: Role = "melody" if sound.span[0] >= 40 else "unknown"
+    if rng.random() < 0.4:
+        notes = lines.single_notes(studio.n_samples / SR, sound.span, rng)
+        return [studio.line(notes, sound, role)]
+    bars = draw_bars(studio.n_samples / SR, rng, tempo=(55, 135))
+    notes = lines.tune(bars, sound.span, rng, resting=0.06, busiest=1)
+    parts = [studio.line(notes, sound, role)]
+    if sound in _STRINGS and rng.random() < 0.5:
+        parts.append(studio.line(_lower_stops(notes, sound.span[0], rng), sound, None, -2))
+    return parts
+
+
+def _lower_stops(notes: Sequence[Note], lowest: int, rng: np.random.Generator) -> list[Note]:
+    share = rng.uniform(0.2, 0.7)
+    stops = [note._replace(midi=note.midi - rng.choice((3, 4, 5, 7, 8, 9, 12))) for note in notes]
+    return [note for note in stops if note.midi >= lowest and rng.random() < share]
+
+
+def _noise(studio: Studio, _: Voicings) -> list[Part]:
+    """Nothing with a pitch: noise, or drums alone."""
+    if studio.rng.random() < 0.35:
+        return [drums(studio, band_bars(studio))]
+    return [studio.noise(-6 * number) for number in range(studio.any_of((1, 1, 2)))]
 
 
 STYLES: dict[Style, Callable[[Studio, Voicings], list[Part]]] = {
@@ -167,4 +216,6 @@ STYLES: dict[Style, Callable[[Studio, Voicings], list[Part]]] = {
     "ensemble": _ensemble,
     "piano": _piano,
     "guitar": _guitar,
+    "solo": _solo,
+    "noise": _noise,
 }

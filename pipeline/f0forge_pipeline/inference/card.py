@@ -10,7 +10,7 @@ from f0forge_pipeline.errors import check_version
 from f0forge_pipeline.grid import GRID
 from f0forge_pipeline.names import Task
 
-VERSION = 3
+VERSION = 4
 CARD_KEY = "f0forge"
 
 Decoder = Literal["bins", "smooth", "median"]
@@ -20,6 +20,8 @@ class Card(Record):
     """The network sees ``context`` frames on each side, and takes a multiple of ``stride`` frames.
     One with a ``window`` takes just that many, and gives the middle one. A ``downsampled`` one
     works on cells of many bins and frames, so it needs little memory for its number of weights.
+    One with ``onsets`` has a second output: the probability that a note starts, for each task,
+    semitone and ONSET_FRAMES frames.
 
     ``model`` only names the architecture. What is ``seen`` was trained or validated on.
     """
@@ -35,6 +37,7 @@ class Card(Record):
     window: PositiveInt | None = None
     downsampled: bool = False
     decoder: Decoder = "bins"
+    onsets: bool = False
     thresholds: dict[Task, float] = Field(default_factory=dict)
     credits: tuple[str, ...] = ()
     tracks_seen: tuple[str, ...] = ()

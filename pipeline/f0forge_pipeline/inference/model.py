@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import onnxruntime
@@ -14,6 +14,7 @@ import onnxruntime
 from f0forge_pipeline.dsp.features import Features, Reader, array_reader
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import require_file
+from f0forge_pipeline.grid import ONSET_FRAMES
 from f0forge_pipeline.inference.card import CARD_KEY, Card, read_card
 from f0forge_pipeline.installs import require_packages
 
@@ -28,6 +29,15 @@ _MOST_BLOCKS_AT_ONCE = 4
 _SMALL_BYTES = 2**20
 
 T = TypeVar("T")
+
+
+class Outputs(NamedTuple):
+    """``salience`` is (task, frequency, time). ``onsets`` is (task, semitone, step), with a step
+    for each even frame, or None if the model has no such output.
+    """
+
+    salience: np.ndarray
+    onsets: np.ndarray | None = None
 
 
 class Model:
@@ -58,6 +68,10 @@ class Model:
         self, use: Callable[[np.ndarray], T], read: Reader, n_frames: int
     ) -> Iterator[T]:
         """What ``use`` makes of each block of salience, in order. Blocks join with no seams."""
+        return self.map_outputs(lambda outputs: use(outputs.salience), read, n_frames)
+
+    def map_outputs(self, use: Callable[[Outputs], T], read: Reader, n_frames: int) -> Iterator[T]:
+        """The same, with the onsets."""
         size = self._block_frames
 
         def work(start: int) -> T:
@@ -71,7 +85,7 @@ class Model:
                     yield running.popleft().result()
             yield from (future.result() for future in running)
 
-    def _block(self, read: Reader, start: int, stop: int, n_frames: int) -> np.ndarray:
+    def _block(self, read: Reader, start: int, stop: int, n_frames: int) -> Outputs:
         window = self.card.window
         context = window // 2 if window else self.card.context
         first, last = max(start - context, 0), min(stop + context, n_frames)
@@ -81,16 +95,23 @@ class Model:
             views = np.lib.stride_tricks.sliding_window_view(padded, window, axis=2)
             windows = views.transpose(2, 0, 1, 3)[own]
             batches = np.split(windows, range(_WINDOWS_AT_ONCE, len(windows), _WINDOWS_AT_ONCE))
-            salience = np.concatenate(list(map(self._run, batches)))[..., 0].transpose(1, 2, 0)
+            frames = np.concatenate([self._run(batch)[0] for batch in batches])
+            salience = frames[..., 0].transpose(1, 2, 0)
         else:
             spare = -features.shape[2] % self.card.stride
             padded = np.pad(features, [(0, 0), (0, 0), (0, spare)], mode="edge")
-            salience = self._run(padded[None])[0, :, :, own]
+            outputs = self._run(padded[None])
+            salience = outputs[0][0, :, :, own]
         # No model is trusted to have learnt that silence has no pitch.
-        return salience * features[:, :, own].any(axis=(0, 1))
+        sounds = features[:, :, own].any(axis=(0, 1))
+        if not self.card.onsets:
+            return Outputs(salience * sounds)
+        steps_sound = sounds[::ONSET_FRAMES]
+        onsets = outputs[1][0, :, :, own.start // ONSET_FRAMES :][:, :, : len(steps_sound)]
+        return Outputs(salience * sounds, onsets * steps_sound)
 
-    def _run(self, batch: np.ndarray) -> np.ndarray:
-        return self._session.run(None, {"features": np.ascontiguousarray(batch)})[0]
+    def _run(self, batch: np.ndarray) -> list[np.ndarray]:
+        return self._session.run(None, {"features": np.ascontiguousarray(batch)})
 
 
 def _session(network: bytes, n_threads: int, source: object) -> onnxruntime.InferenceSession:

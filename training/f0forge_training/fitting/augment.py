@@ -39,7 +39,22 @@ def augment(patch: Patch, n_frames: int, kind: Features, rng: np.random.Generato
     varied = Patch(features, targets, patch.weights, patch.track, patch.mix, patch.start)
     if (patch.mask.any(axis=(1, 2)) != (patch.weights > 0)).any():  # a label is partial here
         varied.mask = _shifted(patch.mask.take(frames, axis=2, mode="clip"), bins, edge=True)
+    if patch.onsets is not None and patch.onset_mask is not None:
+        varied.onsets = _moved_onsets(patch.onsets, n_frames, speed, bins)
+        varied.onset_mask = _shifted(patch.onset_mask.take(frames, 2, mode="clip"), bins, edge=True)
     return varied
+
+
+def _moved_onsets(onsets: np.ndarray, n_frames: int, speed: float, bins: int) -> np.ndarray:
+    """One by one, since picking frames would drop some onsets and double others."""
+    tasks, rows, frames = np.unravel_index(np.flatnonzero(onsets > 0), onsets.shape)
+    velocities = onsets[tasks, rows, frames]
+    rows = rows + bins
+    frames = np.rint((frames - onsets.shape[2] // 2) / speed).astype(int) + n_frames // 2
+    kept = (rows >= 0) & (rows < onsets.shape[1]) & (frames >= 0) & (frames < n_frames)
+    moved = np.zeros((*onsets.shape[:2], n_frames), np.float32)
+    moved[tasks[kept], rows[kept], frames[kept]] = velocities[kept]
+    return moved
 
 
 def _shifted(planes: np.ndarray, bins: int, *, edge: bool) -> np.ndarray:

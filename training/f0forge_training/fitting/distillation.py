@@ -29,6 +29,10 @@ def divergence(
     return tf.stack([measure(*plane) for measure, *plane in zip(measures, *planes, strict=True)], 1)
 
 
+def onset_divergence(logits: Tensor, start_logits: Tensor, where: Tensor) -> Tensor:
+    return _of_cells(logits, start_logits, where)
+
+
 def _measure(target: str, task: Task) -> Callable[[Tensor, Tensor, Tensor], Tensor]:
     if target == "classes":
         return _of_classes
@@ -39,7 +43,7 @@ def _measure(target: str, task: Task) -> Callable[[Tensor, Tensor, Tensor], Tens
 
 def _of_cells(logits: Tensor, start: Tensor, where: Tensor) -> Tensor:
     cells = tf.nn.softplus(logits) - tf.nn.softplus(start) - tf.sigmoid(start) * (logits - start)
-    return tf.reduce_mean(tf.where(where, cells, 0.0), axis=(1, 2))
+    return tf.reduce_mean(tf.where(where, cells, 0.0), axis=(-2, -1))
 
 
 def _of_classes(logits: Tensor, start: Tensor, where: Tensor) -> Tensor:

@@ -18,6 +18,7 @@ from f0forge_pipeline.inference.model import FILE, Model
 from f0forge_training.checkpoint import Checkpoint, save_checkpoint
 from f0forge_training.evaluation.thresholds import choose_thresholds
 from f0forge_training.fitting.guard import guard
+from f0forge_training.fitting.onsets import both_outputs
 from f0forge_training.fitting.outcome import report_outcome
 from f0forge_training.fitting.replay import held_out_pieces
 from f0forge_training.models import Design, card_of
@@ -78,11 +79,18 @@ def _card(design: Design, dataset: Dataset, before: Card) -> Card:
 
 
 def to_onnx(network: keras.Model, design: Design) -> Any:
-    """From features to salience."""
+    """From features to salience, and to onsets if the design has them."""
     signature = [tf.TensorSpec(network.input_shape, tf.float32, name="features")]
     read = TARGETS[design.spec.target].salience
-    salience = tf.function(lambda features: read(network(features, training=False), design.tasks))
+    run = both_outputs(network, design)
+
+    @tf.function
+    def probabilities(features: Any) -> Any:
+        logits, onset_logits = run(features, training=False)
+        salience = read(logits, design.tasks)
+        return (salience, tf.sigmoid(onset_logits)) if design.onsets else salience
+
     logging.getLogger("tf2onnx").setLevel(logging.ERROR)
     # Otherwise it copies the graph before each of its passes, which is half of its time.
     os.environ.setdefault("TF2ONNX_CATCH_ERRORS", "FALSE")
-    return tf2onnx.convert.from_function(salience, signature, opset=_OPSET)[0]
+    return tf2onnx.convert.from_function(probabilities, signature, opset=_OPSET)[0]

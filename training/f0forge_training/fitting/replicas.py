@@ -11,12 +11,16 @@ import numpy as np
 import tensorflow as tf
 
 from f0forge_training.checkpoint import Checkpoint
-from f0forge_training.fitting.distillation import divergence
+from f0forge_training.fitting.distillation import divergence, onset_divergence
+from f0forge_training.fitting.onsets import UNKNOWN, both_outputs, onset_loss
 from f0forge_training.fitting.topology import Topology
 from f0forge_training.models.targets import TARGETS
 from f0forge_training.plan import Plan
 
 _REPLAY_WEIGHT = 10.0  # beside the loss on labels
+_BATCH_ORDER = ("features", "targets", "weights", "mask", "replayed")  # of one given as a tuple
+
+Batch = dict[str, Any]
 
 
 def make_strategy(topology: Topology) -> Any:
@@ -62,7 +66,11 @@ class Replicas:
         keras.config.set_dtype_policy(plan.precision)
         with strategy.scope():
             self.model = plan.build()
-            self._start: Any = plan.build() if plan.safeguards else None
+            self._outputs = both_outputs(self.model, plan)
+            self._start: Any = None
+            if plan.safeguards:
+                self._start = plan.build()
+                self._start_outputs = both_outputs(self._start, plan)
             self._inner = self.optimizer = _optimizer(plan)
             if plan.precision == "mixed_float16":
                 self.optimizer = keras.optimizers.LossScaleOptimizer(self._inner)
@@ -103,20 +111,20 @@ class Replicas:
 
     @tf.function
     def _train(self, batches: Iterator, stop: Any) -> Any:
-        def step(
-            features: Any, targets: Any, weights: Any, mask: Any = None, replayed: Any = None
-        ) -> Any:
+        def step(batch: Batch) -> Any:
             # A task's loss is a mean over its labelled patches on all devices, so one device that
             # has none must not count as a loss of zero.
             context = tf.distribute.get_replica_context()
-            counts = context.all_reduce("SUM", tf.reduce_sum(weights, axis=0))
-            heard = features if replayed is None else tf.concat([features, replayed], 0)
+            counts = context.all_reduce("SUM", tf.reduce_sum(batch["weights"], axis=0))
+            heard = batch["features"]
+            if "replayed" in batch:
+                heard = tf.concat([heard, batch["replayed"]], 0)
             with tf.GradientTape() as tape:
-                logits = self.model(heard, training=True)
-                sums = self._losses(logits[: tf.shape(features)[0]], targets, weights, mask)
+                outputs = self._outputs(heard, training=True)
+                sums = self._losses(outputs, batch)
                 loss = tf.reduce_sum(self._task_weights * tf.math.divide_no_nan(sums, counts))
-                if replayed is not None:
-                    loss += self._distillation_loss(heard, logits, mask)
+                if "replayed" in batch:
+                    loss += self._distillation_loss(heard, outputs, batch)
                 scaled = self.optimizer.scale_loss(loss)
             variables = self.model.trainable_variables
             self.optimizer.apply(tape.gradient(scaled, variables), variables)
@@ -126,27 +134,41 @@ class Replicas:
 
     @tf.function
     def _measure(self, batch: Any) -> Any:
-        def step(features: Any, targets: Any, weights: Any, mask: Any = None) -> Any:
-            sums = self._losses(self.model(features, training=False), targets, weights, mask)
-            return tf.stack([sums, tf.reduce_sum(weights, axis=0)])
+        def step(batch: Batch) -> Any:
+            sums = self._losses(self._outputs(batch["features"], training=False), batch)
+            return tf.stack([sums, tf.reduce_sum(batch["weights"], axis=0)])
 
         return self._summed(step, batch)
 
-    def _losses(self, logits: Any, targets: Any, weights: Any, mask: Any) -> Any:
+    def _losses(self, outputs: Any, batch: Batch) -> Any:
         """For each task, the sum over the patches that are labelled for it."""
-        losses = TARGETS[self._plan.spec.target].loss(logits, targets, self._plan.tasks, mask)
-        return tf.reduce_sum(weights * losses, axis=0)
+        (logits, onset_logits), plan = outputs, self._plan
+        labelled = slice(batch["weights"].shape[0])
+        loss = TARGETS[plan.spec.target].loss
+        losses = loss(logits[labelled], batch["targets"], plan.tasks, batch.get("mask"))
+        if "onsets" in batch:
+            losses += onset_loss(onset_logits[labelled], batch["onsets"])
+        return tf.reduce_sum(batch["weights"] * losses, axis=0)
 
-    def _distillation_loss(self, features: Any, logits: Any, mask: Any) -> Any:
+    def _distillation_loss(self, features: Any, outputs: Any, batch: Batch) -> Any:
         """Holds the model to its start wherever there is no label. Replayed patches come last."""
-        n_labelled, plan = tf.shape(mask)[0], self._plan
-        everywhere = tf.ones((tf.shape(features)[0] - n_labelled, *mask.shape[1:]), tf.bool)
-        unknown = tf.concat([~mask, everywhere], 0)
-        start_logits = tf.stop_gradient(self._start(features, training=False))
-        moved = divergence(plan.spec.target, logits, start_logits, plan.tasks, unknown)
+        (logits, onset_logits), plan = outputs, self._plan
+        n_labelled = batch["weights"].shape[0]
+
+        def and_replayed(unknown: Any) -> Any:
+            return tf.concat([unknown, tf.ones_like(unknown)], 0)
+
+        start, start_onsets = self._start_outputs(features, training=False)
+        unknown = and_replayed(~batch["mask"])
+        moved = divergence(plan.spec.target, logits, tf.stop_gradient(start), plan.tasks, unknown)
+        if plan.onsets:
+            unknown = and_replayed(batch["onsets"] == UNKNOWN)
+            moved += onset_divergence(onset_logits, tf.stop_gradient(start_onsets), unknown)
         own, replayed = tf.reduce_mean(moved[:n_labelled], 0), tf.reduce_mean(moved[n_labelled:], 0)
         loss = tf.reduce_sum(self._task_weights * (own + _REPLAY_WEIGHT * replayed))
         return loss / self.strategy.num_replicas_in_sync
 
     def _summed(self, step: Any, batch: Any) -> Any:
-        return self.strategy.reduce("SUM", self.strategy.run(step, args=batch), axis=None)
+        if isinstance(batch, tuple):
+            batch = dict(zip(_BATCH_ORDER, batch, strict=False))
+        return self.strategy.reduce("SUM", self.strategy.run(step, args=(batch,)), axis=None)

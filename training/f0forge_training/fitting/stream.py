@@ -11,9 +11,10 @@ import tensorflow as tf
 from f0forge_pipeline.dataset.patch import Patch
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.grid import N_BINS
+from f0forge_pipeline.grid import N_BINS, N_SEMITONES, ONSET_FRAMES
 from f0forge_pipeline.names import Split
 from f0forge_training.fitting.augment import MOST_STRETCH, augment
+from f0forge_training.fitting.onsets import onset_targets
 from f0forge_training.fitting.replay import replay_pieces, replayed_patches
 from f0forge_training.plan import Plan
 
@@ -48,7 +49,7 @@ class Streams:
 
         return self._strategy.distribute_datasets_from_function(for_worker)
 
-    def _batches(self, split: Split, seed: list[int]) -> Iterator[tuple[np.ndarray, ...]]:
+    def _batches(self, split: Split, seed: list[int]) -> Iterator[dict[str, np.ndarray]]:
         plan, frames = self._plan, self._plan.patch_frames
         is_varied = plan.augment and split == "train"
         length = math.ceil(frames * MOST_STRETCH) if is_varied else frames
@@ -61,7 +62,7 @@ class Streams:
             while True:
                 batch = _stacked(list(islice(patches, plan.batch_size)))
                 if self._replays(split):
-                    batch += (np.stack(list(islice(replayed, plan.batch_size))),)
+                    batch["replayed"] = np.stack(list(islice(replayed, plan.batch_size)))
                 yield batch
         except InputError as error:
             self.error = error
@@ -71,9 +72,8 @@ class Streams:
         plan = self._plan
 
         def drawn(dataset: Dataset, seed: list[int]) -> Iterator[Patch]:
-            return dataset.patches(
-                split, tasks=plan.tasks, frames=frames, seed=seed, balance=plan.balance
-            )
+            options = plan.model_dump(include={"tasks", "balance", "onsets"})
+            return dataset.patches(split, frames=frames, seed=seed, **options)
 
         patches, originals = drawn(self._dataset, seed), self._dataset.of_mixes(["orig"])
         has_originals = any(each.knows_any(plan.tasks) for each in originals.examples(split))
@@ -85,21 +85,33 @@ class Streams:
     def _replays(self, split: Split) -> bool:
         return self._plan.safeguards and split == "train"
 
-    def _signature(self, split: Split) -> tuple:
+    def _signature(self, split: Split) -> dict[str, tf.TensorSpec]:
         plan = self._plan
         size, n_tasks, frames = plan.batch_size, len(plan.tasks), plan.patch_frames
         features, targets = (size, *plan.features.shape, frames), (size, n_tasks, N_BINS, frames)
-        shapes = (features, targets, (size, n_tasks))
-        floats = (tf.TensorSpec(shape, tf.float32) for shape in shapes)
-        labelled = (*floats, tf.TensorSpec(targets, tf.bool))
+        shapes = {"features": features, "targets": targets, "weights": (size, n_tasks)}
+        if plan.onsets:
+            shapes["onsets"] = (size, n_tasks, N_SEMITONES, frames // ONSET_FRAMES)
         if self._replays(split):
-            return (*labelled, tf.TensorSpec(features, tf.float32))
-        return labelled
+            shapes["replayed"] = features
+        floats = {name: tf.TensorSpec(shape, tf.float32) for name, shape in shapes.items()}
+        return floats | {"mask": tf.TensorSpec(targets, tf.bool)}
 
 
-def _stacked(patches: list[Patch]) -> tuple[np.ndarray, ...]:
-    """Features, targets, weights and masks. A patch counts for a task if any of it is known."""
-    features = np.stack([patch.features for patch in patches])
-    targets = np.stack([patch.targets for patch in patches])
+def _stacked(patches: list[Patch]) -> dict[str, np.ndarray]:
+    """A patch counts for a task if any of it is known."""
     masks = np.stack([patch.mask for patch in patches])
-    return features, targets, np.asarray(masks.any(axis=(2, 3)), np.float32), masks
+    batch = {
+        "features": np.stack([patch.features for patch in patches]),
+        "targets": np.stack([patch.targets for patch in patches]),
+        "weights": np.asarray(masks.any(axis=(2, 3)), np.float32),
+        "mask": masks,
+    }
+    onsets = [
+        onset_targets(patch.onsets, patch.onset_mask)
+        for patch in patches
+        if patch.onsets is not None and patch.onset_mask is not None
+    ]
+    if onsets:
+        batch["onsets"] = np.stack(onsets)
+    return batch

@@ -44,7 +44,10 @@ class ModelSpec:
 
 
 class Design(Record):
-    """All that decides the shape of a network. ``width`` scales its numbers of channels."""
+    """All that decides the shape of a network. ``width`` scales its numbers of channels.
+
+    A network with ``onsets`` is extended, and also hears where notes start.
+    """
 
     model: str
     tasks: tuple[Task, ...]
@@ -52,6 +55,7 @@ class Design(Record):
     width: float = 1
     unet: bool = False
     extended: bool = False
+    onsets: bool = False
 
     @property
     def spec(self) -> ModelSpec:
@@ -93,6 +97,7 @@ def card_of(design: Design, **facts: object) -> Card:
         "window": design.spec.window,
         "downsampled": design.spec.downsampled and not design.unet,
         "decoder": design.spec.decoder,
+        "onsets": design.onsets,
     }
     return Card.model_validate(of_design | facts)
 

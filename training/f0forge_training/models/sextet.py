@@ -12,6 +12,7 @@ import numpy as np
 import tensorflow as tf
 from keras import layers
 
+from f0forge_pipeline.grid import ONSET_FRAMES
 from f0forge_pipeline.names import SINGLE_LINE_TASKS
 from f0forge_training.models import Design
 from f0forge_training.models.follower import Follower
@@ -30,6 +31,10 @@ _EXTRA_KERNEL_RADII = (2, 4)
 _STEM_CHANNELS, _CHANNELS, _HIDDEN_CHANNELS, _FOLLOWER_CHANNELS = 64, 56, 80, 96
 _SINGLE_LINE_LOGIT_BIAS = INITIAL_LOGIT_BIAS - 1.5  # fewer of its bins hold a pitch
 _PADDING_LOGIT = -20.0
+_CELL_STEPS = _CELL_FRAMES // ONSET_FRAMES
+_ONSET_KERNEL_RADII = (2, 2)
+_ONSET_WIDTH = 0.72  # of the trunk's
+_ONSET_LOGIT_BIAS = -6.0
 
 
 def build(design: Design) -> keras.Model:
@@ -43,11 +48,21 @@ def build(design: Design) -> keras.Model:
     if design.extended:
         lines = [index for index, task in enumerate(design.tasks) if task in SINGLE_LINE_TASKS]
         follower_channels = design.channels(_FOLLOWER_CHANNELS)
-        network: Sextet = ExtendedSextet(sizes, initial_logit_bias, lines, follower_channels)
+        kind = OnsetSextet if design.onsets else ExtendedSextet
+        network: Sextet = kind(sizes, initial_logit_bias, lines, follower_channels)
     else:
         network = Sextet(sizes, initial_logit_bias)
-    logits = layers.Identity(dtype="float32", name="logits")(network(x))
+    # A network has one output, whatever its design. ``with_onsets`` gives it the other.
+    logits = network(x)[0] if design.onsets else network(x)
+    logits = layers.Identity(dtype="float32", name="logits")(logits)
     return keras.Model(features, logits, name="sextet")
+
+
+def with_onsets(network: keras.Model) -> keras.Model:
+    """The same weights, giving salience logits and (batch, task, semitone, step) onset logits."""
+    (sextet,) = (layer for layer in network.layers if isinstance(layer, OnsetSextet))
+    onset_logits = layers.Identity(dtype="float32", name="onset_logits")(sextet.output[1])
+    return keras.Model(network.input, [network.output, onset_logits])
 
 
 @keras.saving.register_keras_serializable("f0forge")
@@ -81,11 +96,13 @@ class Sextet(
         self.built = True
 
     def call(self, spectra: Tensor) -> Tensor:
-        return self._logits(self._trunk(spectra))
+        return self._logits(self._trunk(self._stem(spectra)))
 
-    def _trunk(self, spectra: Tensor) -> Tensor:
-        x = tf.nn.relu(self.input_projection(_stack_harmonics(spectra)))
-        x = self.bottleneck(x)
+    def _stem(self, spectra: Tensor) -> Tensor:
+        return tf.nn.relu(self.input_projection(_stack_harmonics(spectra)))
+
+    def _trunk(self, stem: Tensor) -> Tensor:
+        x = self.bottleneck(stem)
         for block in self.blocks:
             x = block(x)
         return x
@@ -134,9 +151,15 @@ class ExtendedSextet(Sextet, stored_as={"extra_blocks": "further"}):
         self.call(tf.zeros((1, *shape[1:3], _CELL_FRAMES), self.compute_dtype))
 
     def call(self, spectra: Tensor) -> Tensor:
-        x = self._trunk(spectra)
+        return self._refined_logits(self._trunk(self._stem(spectra)), spectra)
+
+    def _trunk(self, stem: Tensor) -> Tensor:
+        x = super()._trunk(stem)
         for block in self.extra_blocks:
             x = block(x)
+        return x
+
+    def _refined_logits(self, x: Tensor, spectra: Tensor) -> Tensor:
         if self.follower is None:
             return self._logits(x)
         task_logits = tf.unstack(self._logits(x), axis=1)
@@ -153,6 +176,44 @@ class ExtendedSextet(Sextet, stored_as={"extra_blocks": "further"}):
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {"lines": self.lines, "width": self.width}
+
+
+@keras.saving.register_keras_serializable("f0forge")
+class OnsetSextet(ExtendedSextet):
+    """With a branch that gives onset logits as a second output. Its weights come last.
+
+    It reads the trunk, which knows the notes, and the stem, which still has their attacks.
+    """
+
+    def __init__(
+        self, sizes: list[int], starts: list[float], lines: list[int], width: int, **options: Any
+    ) -> None:
+        super().__init__(sizes, starts, lines, width, **options)
+        stem, trunk, hidden = sizes
+        channels = max(2, round(trunk * _ONSET_WIDTH))
+        self.onset_projection = Channels(stem + trunk, channels, gain=0.3)
+        self.onset_blocks = [
+            Block(channels, max(2, round(hidden * _ONSET_WIDTH)), radius)
+            for radius in _ONSET_KERNEL_RADII
+        ]
+        bias = np.full((len(starts) * _CELL_STEPS, 1), _ONSET_LOGIT_BIAS)
+        self.onset_head = Channels(channels, len(bias), gain=0.05, bias=bias)
+
+    def call(self, spectra: Tensor) -> Tensor:
+        stem = self._stem(spectra)
+        trunk = self._trunk(stem)
+        x = self.onset_projection(tf.concat([stem, trunk], 0))
+        for block in self.onset_blocks:
+            x = block(x)
+        n_tasks, batch = len(self.initial_logit_bias), tf.shape(x)[2]
+        onsets = tf.reshape(self.onset_head(x), (n_tasks, _CELL_STEPS, N_NOTES, batch, -1))
+        onsets = tf.reshape(tf.transpose(onsets, (3, 0, 2, 4, 1)), (batch, n_tasks, N_NOTES, -1))
+        return self._refined_logits(trunk, spectra), onsets
+
+    def compute_output_shape(self, shape: tuple) -> tuple:
+        n_steps = shape[3] and shape[3] // ONSET_FRAMES
+        onsets = (shape[0], len(self.initial_logit_bias), N_NOTES, n_steps)
+        return super().compute_output_shape(shape), onsets
 
 
 def _standardise(spectra: Tensor) -> Tensor:
