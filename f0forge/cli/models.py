@@ -53,6 +53,9 @@ def train(
     safeguards: Annotated[
         bool | None, typer.Option(help="Keep a fine-tuning from forgetting other music (default).")
     ] = None,
+    onsets: Annotated[
+        bool | None, typer.Option("--onsets", help="Give sextet an output for notes' onsets.")
+    ] = None,
 ) -> None:
     """Train a model, or resume its training."""
     stated: dict[str, object] = {
@@ -64,6 +67,7 @@ def train(
         "safeguards": safeguards,
     }
     stated |= {"width": width, "unet": unet, "extended": extended, "start": start}
+    stated |= {"onsets": onsets}
     settings = project_params(params, train=stated)
     from f0forge_pipeline.dataset.reader import Dataset
     from f0forge_training.train import train as train_model

@@ -19,6 +19,7 @@ from f0forge_pipeline.transcription.voicings import read_voicings
 from support import cents, contents, f0forge, tone_track, write_yaml
 
 VOICINGS = read_voicings(BuildParams().transcribe.voicings)
+SEEDS = st.integers(0, 10**6)
 
 
 def studio(seed, seconds=4):
@@ -41,18 +42,20 @@ def test_leads_sound_what_their_labels_say():
 
 
 @settings(max_examples=20)
-@given(seed=st.integers(0, 10**6), style=st.sampled_from(sorted(styles.STYLES)))
-def test_any_piece_is_finite_and_its_parts_are_in_its_multif0(seed, style):
+@given(seed=SEEDS, style=st.sampled_from(sorted(styles.STYLES)), effects=st.booleans())
+def test_any_piece_is_finite_and_its_parts_are_in_its_multif0(seed, style, effects):
     room = studio(seed)
     parts = styles.STYLES[style](room, VOICINGS)
-    y, labels = mix_parts(parts, room.n_samples, room.rng), mix_labels(parts, room.n_samples)
+    y = mix_parts(parts, room.n_samples, room.rng, effects=effects)
+    labels = mix_labels(parts, room.n_samples)
     assert y.shape == (room.n_samples,) and np.isfinite(y).all()
     for label in labels.values():
         if label.state == "present":
             assert np.isin(
                 label.pitches.hz[label.pitches.hz > 0], labels["multif0"].pitches.hz
             ).all()
-    assert (labels["melody"].state == "missing") <= (style in ("piano", "guitar"))
+    assert (labels["melody"].state == "missing") <= (style in ("piano", "guitar", "solo"))
+    assert (style == "noise") <= (labels["multif0"].state == "null" and y.any())
 
 
 @settings(max_examples=8)

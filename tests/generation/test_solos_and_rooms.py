@@ -44,6 +44,25 @@ def test_a_solo_guitar_gets_a_bass_and_a_short_take_is_chained(tmp_path):
     assert checked
 
 
+def test_unaccompanied_pieces_hold_real_stems_alone(tmp_path):
+    corpora = [
+        takes(tmp_path, "voice", "singer", "melody", 5),
+        takes(tmp_path, "guitar", "acoustic guitar", "unknown", 5),
+    ]
+    library, heard = Library(corpora, AnnotateParams(), AuditParams()), set()
+    for seed in range(12):
+        studio = Studio([], 4 * SR, 0, np.random.default_rng(seed))
+        parts = recombine(studio, {}, library, unaccompanied=1)
+        (artist,) = {part.artist for part in parts}
+        heard.add((artist, len(parts) > 1, mix_labels(parts, 4 * SR)["melody"].state))
+    # Among several singers, nobody knows who has the melody.
+    assert heard == {
+        ("guitar", False, "missing"),
+        ("voice", False, "present"),
+        ("voice", True, "missing"),
+    }
+
+
 def test_a_stem_is_decoded_once_and_its_label_stays_whole(tmp_path):
     label = Known.from_notes([Note(0, 1, 57)], 90).with_doubts([Unknown(0.5, 0.7)])
     stem, decoded = Stem(id="a", file=(tmp_path / "a.wav",), instrument=("flute",)), []

@@ -23,7 +23,7 @@ from f0forge_training.params import TrainParams
 from f0forge_training.plan import Origin
 
 # The digests of the weights that earlier releases shipped.
-_ONCE_SHIPPED = {"6ff9a62e8c2f8838895c330cb23cb082"}
+_ONCE_SHIPPED = {"6ff9a62e8c2f8838895c330cb23cb082", "cdd4a405ce08ef6af203d709999d90b5"}
 
 
 class Start(NamedTuple):
