@@ -103,7 +103,7 @@ class Model:
             outputs = self._run(padded[None])
             salience = outputs[0][0, :, :, own]
         # No model is trusted to have learnt that silence has no pitch.
-        sounds = features[:, :, own].any(axis=(0, 1))
+        sounds = np.asarray(features[:, :, own].any(axis=(0, 1)))
         if not self.card.onsets:
             return Outputs(salience * sounds)
         steps_sound = sounds[::ONSET_FRAMES]
