@@ -29,6 +29,7 @@ ALIASES = {
     f"{_PIPELINE}.stages.fonts:log": f"{_PIPELINE}.synthesis.surveys:log",
     f"{_TRAINING}.models.layers:RARE": f"{_TRAINING}.models.layers:INITIAL_LOGIT_BIAS",
     f"{_TRAINING}.inference": f"{_PIPELINE}.inference",
+    f"{_PIPELINE}.inference.batch:Format": f"{_PIPELINE}.inference.formats:Format",
     f"{_PIPELINE}.inference.model:VERSION": f"{_PIPELINE}.inference.card:VERSION",
     f"{_PIPELINE}.inference.model:card_of": f"{_TRAINING}.models:card_of",
     f"{_PIPELINE}.inference.model:published_design": f"{_TRAINING}.starting:published_design",

@@ -1,41 +1,46 @@
-"""Predicts for many files, and writes the estimates as CSV, JAMS, MIDI or raw salience."""
+"""Predicts for many files, and writes the estimates in the formats that were asked for."""
 
 import errno
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, Literal, get_args
 
 import numpy as np
 
 from f0forge_pipeline.audio.folders import find_recordings
 from f0forge_pipeline.audio.read import read_audio
-from f0forge_pipeline.errors import InputError, suggest
-from f0forge_pipeline.files import id_key, replacing
-from f0forge_pipeline.grid import N_BINS, SR, frame_count
-from f0forge_pipeline.inference.model import Model
-from f0forge_pipeline.inference.predict import (
-    Decoding,
-    decode_tasks,
-    select_tasks,
-    stream_peaks,
-    voiced_pitches,
+from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.files import id_key
+from f0forge_pipeline.grid import SR, frame_count
+from f0forge_pipeline.inference.formats import (
+    FORMATS,
+    Result,
+    check_formats,
+    output_file,
+    salience_file,
+    write_formats,
 )
-from f0forge_pipeline.labels.csv_files import write_csv
-from f0forge_pipeline.labels.jams_files import write_jams
-from f0forge_pipeline.labels.midi import write_midi
-from f0forge_pipeline.labels.notes import to_notes
-from f0forge_pipeline.labels.types import Known
+from f0forge_pipeline.inference.model import Model
+from f0forge_pipeline.inference.predict import Decoding, decode_tasks, select_tasks, stream_peaks
 from f0forge_pipeline.names import Task
 from f0forge_pipeline.progress import progress_in_parts
 
 log = logging.getLogger(__name__)
 
-Format = Literal["csv", "jams", "midi", "salience"]
-_SUFFIXES = {"csv": ".{}.csv", "jams": ".jams", "midi": ".mid", "salience": ".{}.npy"}
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)  # every later file would fail too
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What is to be done with each file."""
+
+    model: Model
+    tasks: Sequence[Task]
+    forms: Sequence[str]
+    decoding: Decoding
 
 
 def predict_files(
@@ -48,17 +53,14 @@ def predict_files(
     decoding: Decoding,
 ) -> None:
     """A folder stands for the audio in it. A bad file is named at the end, and the rest go on."""
-    tasks = select_tasks(model, tasks)
-    for form in set(forms) - set(get_args(Format)):
-        raise InputError(f"There is no format {form!r}. {suggest(form, get_args(Format))}")
+    request = _Request(model, select_tasks(model, tasks), forms, decoding)
+    check_formats(forms)
     names, failures = _output_names(paths)
     n_done = 0
     with progress_in_parts("predict", len(names)) as show:
         for number, (name, file) in enumerate(names.items()):
-            base, show_share = out / name, partial(_show_share, show, number)
             try:
-                _protect_labels(file, [_file(base, form, task) for form in forms for task in tasks])
-                _predict_file(file, base, model, tasks, forms, decoding, show_share)
+                _predict_file(request, file, out / name, partial(_show_share, show, number))
                 n_done += 1
             except InputError as error:
                 failures.append(str(error))
@@ -78,21 +80,24 @@ def _show_share(show: Callable[[float], None], n_before: int, share: float) -> N
 
 
 def _predict_file(
-    file: Path,
-    base: Path,
-    model: Model,
-    tasks: Sequence[Task],
-    forms: Sequence[str],
-    decoding: Decoding,
-    show_share: Callable[[float], None],
+    request: _Request, file: Path, base: Path, show_share: Callable[[float], None]
 ) -> None:
+    outputs = [output_file(base, form, task) for form in request.forms for task in request.tasks]
+    _protect_labels(file, outputs)
+    write_formats(_analyse(request, file, base, show_share), request.forms)
+
+
+def _analyse(
+    request: _Request, file: Path, base: Path, show_share: Callable[[float], None]
+) -> Result:
+    model, tasks, decoding = request.model, request.tasks, request.decoding
     y = read_audio(file, sr=SR)
     duration, n_frames, n_taken = len(y) / SR, frame_count(len(y), sr=SR), 0
     with ExitStack() as stack:
         arrays = {
-            task: stack.enter_context(_salience_file(_file(base, "salience", task), n_frames))
+            task: stack.enter_context(salience_file(output_file(base, "salience", task), n_frames))
             for task in tasks
-            if "salience" in forms
+            if "salience" in request.forms
         }
 
         def take(task: Task, block: np.ndarray) -> None:
@@ -103,24 +108,10 @@ def _predict_file(
                 arrays[task].write(block.T.astype("<f2").tobytes())
 
         peaks = stream_peaks(model, y, tasks, decoding, take)
-    if not decoding.refine:
+    if not decoding.refine and not any(FORMATS[form].needs_audio for form in request.forms):
         y = np.empty(0)  # makes room: an hour of audio takes 300 MB
-    found = decode_tasks(model.card, peaks, y, decoding)
-    del y
-    _write(base, found, forms, duration, model, decoding)
-
-
-def _file(base: Path, form: str, task: str = "") -> Path:
-    return Path(f"{base}{_SUFFIXES[form].format(task)}")
-
-
-@contextmanager
-def _salience_file(path: Path, n_frames: int) -> Iterator[BinaryIO]:
-    """A (frequency, time) array that is written a frame after the other."""
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        header = {"descr": "<f2", "fortran_order": True, "shape": (N_BINS, n_frames)}
-        np.lib.format.write_array_header_1_0(file, header)
-        yield file
+    pitches = decode_tasks(model.card, peaks, y, decoding)
+    return Result(base, duration, y, model.card, decoding, pitches)
 
 
 def _protect_labels(audio: Path, outputs: Sequence[Path]) -> None:
@@ -147,29 +138,3 @@ def _output_names(paths: Sequence[Path]) -> tuple[dict[str, Path], list[str]]:
                     "them into different folders."
                 )
     return dict(names.values()), failures
-
-
-def _write(
-    base: Path,
-    found: Mapping[Task, np.ndarray],
-    forms: Sequence[str],
-    duration: float,
-    model: Model,
-    decoding: Decoding,
-) -> None:
-    pitches = {task: voiced_pitches(hz) for task, hz in found.items()}
-    if "csv" in forms:
-        for task, hz in found.items():
-            write_csv(_file(base, "csv", task), hz)
-    if "jams" in forms:
-        source = {"method": "prediction", "model": model.card.model}
-        write_jams(
-            _file(base, "jams"),
-            {task: Known(each, (source,)) for task, each in pitches.items()},
-            duration=duration,
-            title=base.name,
-            provenance={"thresholds": {t: decoding.threshold_for(model.card, t) for t in found}},
-        )
-    if "midi" in forms:
-        with replacing(_file(base, "midi")) as scratch:
-            write_midi(scratch, {task: to_notes(each) for task, each in pitches.items()})

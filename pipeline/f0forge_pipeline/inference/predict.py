@@ -20,7 +20,7 @@ from f0forge_pipeline.inference.decode import (
     decode_peaks,
     line_peaks,
 )
-from f0forge_pipeline.inference.model import Model, load_model
+from f0forge_pipeline.inference.model import Model, Outputs, load_model
 from f0forge_pipeline.labels.types import Pitches
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, Task
 
@@ -139,7 +139,8 @@ def predict(
 
 
 def select_tasks(model: Model, tasks: Sequence[Task] | None) -> Sequence[Task]:
-    if absent := [task for task in tasks or () if task not in model.card.tasks]:
+    absent = [task for task in tasks or () if task not in model.card.tasks]
+    if absent:
         has = ", ".join(model.card.tasks)
         raise InputError(f"The model has no task {absent[0]!r}. Choose from {has}.")
     return tuple(dict.fromkeys(tasks or model.card.tasks))
@@ -171,17 +172,22 @@ def stream_peaks(
     tasks: Sequence[Task],
     decoding: Decoding,
     take: Callable[[Task, np.ndarray], object],
+    take_outputs: Callable[[Outputs], object] | None = None,
 ) -> dict[Task, list[Peaks]]:
+    """Runs the model. Every prediction comes this way. ``take_outputs`` gets each whole block."""
     card, peaks = model.card, {task: list[Peaks]() for task in tasks}
+    planes = {task: card.tasks.index(task) for task in tasks}
 
-    def use(block: np.ndarray) -> list[tuple[Task, np.ndarray, Peaks]]:
-        planes = ((task, block[card.tasks.index(task)]) for task in tasks)
-        return [(task, plane, decoding.peaks(card, task, plane)) for task, plane in planes]
+    def with_peaks(outputs: Outputs) -> tuple[Outputs, dict[Task, Peaks]]:
+        return outputs, {t: decoding.peaks(card, t, outputs.salience[planes[t]]) for t in tasks}
 
-    for results in model.map_blocks(use, model.features.reader(y), frame_count(len(y), sr=SR)):
-        for task, salience, found in results:
-            take(task, salience)
-            peaks[task].append(found)
+    read = model.features.reader(y)
+    for outputs, found in model.map_outputs(with_peaks, read, frame_count(len(y), sr=SR)):
+        for task in tasks:
+            take(task, outputs.salience[planes[task]])
+            peaks[task].append(found[task])
+        if take_outputs:
+            take_outputs(outputs)
     return peaks
 
 
