@@ -12,6 +12,7 @@ import numpy as np
 
 from f0forge_pipeline.audio.folders import find_recordings
 from f0forge_pipeline.audio.read import read_audio
+from f0forge_pipeline.dsp.hum import remove_hum
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import id_key
 from f0forge_pipeline.grid import SR, frame_count
@@ -91,7 +92,7 @@ def _analyse(
     request: _Request, file: Path, base: Path, show_share: Callable[[float], None]
 ) -> Result:
     model, tasks, decoding = request.model, request.tasks, request.decoding
-    y = read_audio(file, sr=SR)
+    y = remove_hum(read_audio(file, sr=SR), sr=SR, overwrite=True)
     duration, n_frames, n_taken = len(y) / SR, frame_count(len(y), sr=SR), 0
     with ExitStack() as stack:
         arrays = {

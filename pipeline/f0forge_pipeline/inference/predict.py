@@ -9,6 +9,7 @@ import numpy as np
 
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.dsp.hcqt import at_grid_rate
+from f0forge_pipeline.dsp.hum import remove_hum
 from f0forge_pipeline.dsp.refinement import refine_line
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import SR, frame_count, frame_times
@@ -150,6 +151,7 @@ def estimate(
     model: Model, y: np.ndarray, tasks: Sequence[Task], decoding: Decoding = AS_TRAINED
 ) -> dict[Task, Estimate]:
     """For audio at SR. The salience takes 45 MB a minute for six tasks."""
+    y = remove_hum(y, sr=SR)
     blocks: dict[Task, list[np.ndarray]] = {task: [] for task in tasks}
     found = stream_pitches(model, y, tasks, decoding, lambda t, block: blocks[t].append(block))
     return {task: Estimate(np.hstack(blocks.pop(task)), found[task]) for task in tasks}

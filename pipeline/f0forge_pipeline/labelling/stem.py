@@ -11,6 +11,7 @@ from f0forge_pipeline.config.params import AnnotateParams, AuditLimits, Transcri
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.dsp.activity import activity, envelope
 from f0forge_pipeline.dsp.hcqt import at_grid_rate
+from f0forge_pipeline.dsp.hum import remove_hum
 from f0forge_pipeline.dsp.levels import audible_frames, is_silent
 from f0forge_pipeline.grid import AUDIO_SR, fit_length, frame_count
 from f0forge_pipeline.labelling import doubts
@@ -41,6 +42,8 @@ def label_stem(
     instrument, n_frames, given = stem.instruments[0], frame_count(len(y)), None
     if stem.labels:
         given = read_known(stem.labels, n_frames, instrument=instrument, audible=audible_frames(y))
+    if params.tracker != "fixed":
+        y = remove_hum(y, sr=AUDIO_SR)
     uses_model = params.tracker == "combined" and active is None and not is_silent(y)
     if uses_model and given and stem.trusted:
         label = given
@@ -119,6 +122,8 @@ def transcribe_stem(
     Only keyboards and guitars are played again, so other stems may have no such notes.
     """
     instrument, n_frames = stem.instruments[0], frame_count(len(y))
+    if params.labels == "combined":
+        y = remove_hum(y, sr=AUDIO_SR)
     if is_silent(y):
         return Transcription([], "silence"), Known.from_notes([], n_frames)
     if params.labels == "combined":
