@@ -21,6 +21,7 @@ _SLOW_MODULES = (
     "subprocess",
     # These load TensorFlow, or lead to it.
     "f0forge_training.checkpoint",
+    "f0forge_training.exporting",
     "f0forge_training.fitting",
     "f0forge_training.models",
     "f0forge_training.starting",

@@ -110,7 +110,7 @@ def evaluate(
     from f0forge_training.evaluation.thresholds import CANDIDATES
 
     decoding = Decoding(threshold, max_polyphony, _refine_bins(refine, refine_bins))
-    loaded = load_model(model, task)
+    loaded = load_model(model, task, gpu=True)
     rows, failures = score_recordings(
         loaded,
         gather_recordings(sources, split),
@@ -155,7 +155,7 @@ def predict(
     from f0forge_pipeline.inference.predict import Decoding
 
     decoding = Decoding(threshold, max_polyphony, _refine_bins(refine, refine_bins))
-    loaded, tasks = load_model(model, task), cast(list[Task], task)
+    loaded, tasks = load_model(model, task, gpu=True), cast(list[Task], task)
     predict_files(audio, out, loaded, tasks=tasks, forms=form or ["csv"], decoding=decoding)
 
 

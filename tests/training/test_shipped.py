@@ -51,7 +51,7 @@ def test_its_model_file_gives_what_its_checkpoint_does_in_training():
     features = model.features.reader(y)(0, 84)
     trained = TARGETS["rivals"].salience(network(features[None], training=True), TASKS).numpy()[0]
     assert trained.max() > 0.5
-    assert np.abs(model.salience(features) - trained).max() < 1e-3
+    assert np.abs(model.salience(features) - trained).sum() < 0.08 * trained.sum()  # it has 8 bits
 
 
 def test_dithered_silence_has_no_pitch():

@@ -1,29 +1,33 @@
 """The model file: an ONNX network that carries its own features, tasks and thresholds."""
 
+import copy
 import json
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 import onnxruntime
 
+from f0forge_pipeline.cores import usable_cores
 from f0forge_pipeline.dsp.features import Features, Reader, array_reader
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import require_file
 from f0forge_pipeline.grid import ONSET_FRAMES
 from f0forge_pipeline.inference.card import CARD_KEY, Card, read_card
+from f0forge_pipeline.inference.sessions import Gpu, cpu_session
 from f0forge_pipeline.installs import require_packages
 
 FILE = "model.onnx"
 SHIPPED = Path(__file__).parent / "shipped"
 
 _BLOCK = 512
-_CONTEXTS_PER_BLOCK = 8
-_MOST_FRAMES_AT_ONCE = 2048
+_CONTEXTS_PER_BLOCK = 16
+_MOST_FRAMES_AT_ONCE = 6144
 _WINDOWS_AT_ONCE = 16
 _MOST_BLOCKS_AT_ONCE = 4
 _SMALL_BYTES = 2**20
@@ -41,23 +45,28 @@ class Outputs(NamedTuple):
 
 
 class Model:
-    def __init__(self, network: bytes, card: Card | None = None, *, source: object = "") -> None:
-        self._session = _session(network, 1, source)
+    """With ``gpu``, it runs on one if onnxruntime can."""
+
+    def __init__(
+        self, network: bytes, card: Card | None = None, *, source: object = "", gpu: bool = False
+    ) -> None:
+        self._session = self._one_core_session = _session(network, 1, source)
         card = card or read_card(_stored_card(self._session), source)
         self.card, self.features = card, Features(card.features, card.harmonics)
+        self._gpu = Gpu(network) if gpu else None
         # Whole blocks side by side keep cores busier than threads within one block's operations,
         # but a large network's block takes hundreds of megabytes, unless it is downsampled.
-        cores = _usable_cores()
-        is_light = len(network) < _SMALL_BYTES * (4 if card.downsampled else 1)
-        self._n_workers = min(cores, _MOST_BLOCKS_AT_ONCE) if is_light else 1
-        # Long blocks compute less context twice, as far as memory allows.
-        self._block_frames = _BLOCK
-        if is_light:
-            most = _MOST_FRAMES_AT_ONCE // self._n_workers
-            wanted = min(_CONTEXTS_PER_BLOCK * card.context, most)
-            self._block_frames = max(_BLOCK, wanted // card.stride * card.stride)
+        cores = usable_cores()
+        self.is_light = len(network) < _SMALL_BYTES * (4 if card.downsampled else 1)
+        self._n_workers = min(cores, _MOST_BLOCKS_AT_ONCE) if self.is_light else 1
         if cores > self._n_workers:
             self._session = _session(network, cores - self._n_workers + 1, source)
+
+    def on_one_core(self) -> Self:
+        """The same model, for callers that run it on several recordings at once."""
+        other = copy.copy(self)
+        other._session, other._n_workers = self._one_core_session, 1
+        return other
 
     def salience(self, features: np.ndarray) -> np.ndarray:
         """From (plane, frequency, time) to (task, frequency, time)."""
@@ -72,7 +81,7 @@ class Model:
 
     def map_outputs(self, use: Callable[[Outputs], T], read: Reader, n_frames: int) -> Iterator[T]:
         """The same, with the onsets."""
-        size = self._block_frames
+        size = self._block_frames(n_frames)
 
         def work(start: int) -> T:
             return use(self._block(read, start, min(start + size, n_frames), n_frames))
@@ -84,6 +93,15 @@ class Model:
                 if len(running) > self._n_workers:
                     yield running.popleft().result()
             yield from (future.result() for future in running)
+
+    def _block_frames(self, n_frames: int) -> int:
+        """Long blocks compute less context twice, as far as memory allows and no worker idles."""
+        if not self.is_light:
+            return _BLOCK
+        card, n_workers = self.card, self._n_workers
+        longest = min(_CONTEXTS_PER_BLOCK * card.context, _MOST_FRAMES_AT_ONCE // n_workers)
+        n_rounds = max(math.ceil(n_frames / (max(longest, _BLOCK) * n_workers)), 1)
+        return max(math.ceil(n_frames / (n_rounds * n_workers * card.stride)) * card.stride, _BLOCK)
 
     def _block(self, read: Reader, start: int, stop: int, n_frames: int) -> Outputs:
         window = self.card.window
@@ -99,27 +117,28 @@ class Model:
             salience = frames[..., 0].transpose(1, 2, 0)
         else:
             spare = -features.shape[2] % self.card.stride
-            padded = np.pad(features, [(0, 0), (0, 0), (0, spare)], mode="edge")
+            padded = np.pad(features, [(0, 0), (0, 0), (0, spare)], "edge") if spare else features
             outputs = self._run(padded[None])
             salience = outputs[0][0, :, :, own]
         # No model is trusted to have learnt that silence has no pitch.
-        sounds = np.asarray(features[:, :, own].any(axis=(0, 1)))
+        is_silent = features[:, :, own].max(axis=(0, 1)) == 0
+        salience[:, :, is_silent] = 0
         if not self.card.onsets:
-            return Outputs(salience * sounds)
-        steps_sound = sounds[::ONSET_FRAMES]
-        onsets = outputs[1][0, :, :, own.start // ONSET_FRAMES :][:, :, : len(steps_sound)]
-        return Outputs(salience * sounds, onsets * steps_sound)
+            return Outputs(salience)
+        is_silent = is_silent[::ONSET_FRAMES]
+        onsets = outputs[1][0, :, :, own.start // ONSET_FRAMES :][:, :, : len(is_silent)]
+        onsets[:, :, is_silent] = 0
+        return Outputs(salience, onsets)
 
     def _run(self, batch: np.ndarray) -> list[np.ndarray]:
-        return self._session.run(None, {"features": np.ascontiguousarray(batch)})
+        inputs = {"features": np.ascontiguousarray(batch)}
+        outputs = self._gpu.run(inputs) if self._gpu else None
+        return outputs or self._session.run(None, inputs)
 
 
 def _session(network: bytes, n_threads: int, source: object) -> onnxruntime.InferenceSession:
-    options = onnxruntime.SessionOptions()
-    options.log_severity_level, options.intra_op_num_threads = 4, n_threads
-    options.enable_mem_pattern = False  # it would keep a second copy of the working memory
     try:
-        return onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])
+        return cpu_session(network, n_threads)
     except Exception:  # onnxruntime's errors share no base class
         raise InputError(f"{source}: not a model file, or damaged. Give a run's {FILE}.") from None
 
@@ -131,28 +150,21 @@ def _stored_card(session: onnxruntime.InferenceSession) -> dict:
         return {}
 
 
-def _usable_cores() -> int:
-    """onnxruntime would count cores that are not ours."""
-    ours = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    stated = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
-    if stated.isdecimal():
-        return max(int(stated), 1)
-    return ours or 1
-
-
-def load_model(path: str | os.PathLike[str] | None, tasks: Sequence[str] | None = None) -> Model:
+def load_model(
+    path: str | os.PathLike[str] | None, tasks: Sequence[str] | None = None, *, gpu: bool = False
+) -> Model:
     """From a run's folder, its model file or Deep Salience's weights; by default, the shipped one.
 
     Such weights do not say what they are for, so ``tasks``, or else the file's name, must.
     """
     file = model_file(path)
     if not is_published(file):
-        return Model(file.read_bytes(), source=file)
+        return Model(file.read_bytes(), source=file, gpu=gpu)
     require_packages(f"{file}: a model in this format", ["h5py", "onnx"])
     from f0forge_pipeline.inference import published
 
     card = published.published_card(file, tasks)
-    return Model(published.as_onnx(published.read_weights(file)), card, source=file)
+    return Model(published.as_onnx(published.read_weights(file)), card, source=file, gpu=gpu)
 
 
 def model_file(path: str | os.PathLike[str] | None) -> Path:

@@ -132,7 +132,10 @@ def predict(
     >>> bool(abs(found.pitches[40, 0] - 220) < 2)
     True
     """
-    decoding, loaded = Decoding(threshold, max_polyphony, refine), load_model(model, tasks)
+    decoding, loaded = (
+        Decoding(threshold, max_polyphony, refine),
+        load_model(model, tasks, gpu=True),
+    )
     tasks = select_tasks(loaded, tasks)
     if isinstance(audio, str | PathLike):
         return estimate(loaded, read_audio(Path(audio), sr=SR), tasks, decoding)

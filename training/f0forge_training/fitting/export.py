@@ -1,12 +1,15 @@
 """Turns a run's best weights into the model file, with thresholds chosen on validation."""
 
 import logging
+import math
 import os
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import keras
+import numpy as np
 import onnx
 import tensorflow as tf
 import tf2onnx
@@ -17,17 +20,21 @@ from f0forge_pipeline.inference.card import CARD_KEY, Card
 from f0forge_pipeline.inference.model import FILE, Model
 from f0forge_training.checkpoint import Checkpoint, save_checkpoint
 from f0forge_training.evaluation.thresholds import choose_thresholds
+from f0forge_training.exporting.graph import OPSET
+from f0forge_training.exporting.quantisation import float_graph, has_own_graph, smallest_graph
+from f0forge_training.fitting.augment import MOST_STRETCH, augment
 from f0forge_training.fitting.guard import guard
 from f0forge_training.fitting.onsets import both_outputs
 from f0forge_training.fitting.outcome import report_outcome
 from f0forge_training.fitting.replay import held_out_pieces
 from f0forge_training.models import Design, card_of
 from f0forge_training.models.targets import TARGETS
+from f0forge_training.plan import Plan
 
 log = logging.getLogger(__name__)
 
-_OPSET = 17
 _UNTESTED = 0.5
+_CALIBRATION_EXAMPLES, _CHECK_EXAMPLES, _EXAMPLE_FRAMES = 128, 24, 128
 
 
 def export(checkpoint: Checkpoint, dataset: Dataset, run: Path, origin: Card | None) -> None:
@@ -45,16 +52,23 @@ def export(checkpoint: Checkpoint, dataset: Dataset, run: Path, origin: Card | N
     def model_at(share: float) -> Model:
         return Model(graph_at(share).SerializeToString(), card)
 
+    def final_graph() -> Any:
+        network.set_weights(checkpoint.model_weights)
+        if has_own_graph(plan):
+            return smallest_graph(network, plan, *_examples(dataset, plan))
+        return graph_at(checkpoint.share)
+
     outcome = None
     if plan.safeguards:
         outcome = guard(model_at, dataset, held_out_pieces(plan), card.thresholds)
         thresholds, checkpoint.share = outcome.thresholds.after, outcome.share
         save_checkpoint(run, checkpoint)
+        graph = final_graph()
     else:
-        thresholds = card.thresholds | choose_thresholds(model_at(1), dataset)
+        graph = final_graph()
+        model = Model(graph.SerializeToString(), card)
+        thresholds = card.thresholds | choose_thresholds(model, dataset)
 
-    graph = graph_at(checkpoint.share)
-    network.set_weights(checkpoint.model_weights)
     with replacing(run / "model.keras") as scratch:
         network.save(scratch)
     stored = card.model_copy(update={"thresholds": thresholds})
@@ -65,6 +79,19 @@ def export(checkpoint: Checkpoint, dataset: Dataset, run: Path, origin: Card | N
     log.info("The model is %s. Thresholds: %s.", run / FILE, shown)
     if outcome:
         report_outcome(run, outcome)
+
+
+def _examples(dataset: Dataset, plan: Plan) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Features to calibrate 8 bits on, augmented to widen their ranges, and others to check on."""
+    rng = np.random.default_rng(plan.seed)
+    length = math.ceil(_EXAMPLE_FRAMES * MOST_STRETCH)
+    patches = dataset.patches("train", frames=length, seed=plan.seed, balance="time")
+    varied = (augment(patch, _EXAMPLE_FRAMES, plan.features, rng) for patch in patches)
+    plain = dataset.patches("validate", frames=_EXAMPLE_FRAMES, seed=plan.seed, balance="time")
+    return (
+        [patch.features for patch in islice(varied, _CALIBRATION_EXAMPLES)],
+        [patch.features for patch in islice(plain, _CHECK_EXAMPLES)],
+    )
 
 
 def _card(design: Design, dataset: Dataset, before: Card) -> Card:
@@ -79,7 +106,9 @@ def _card(design: Design, dataset: Dataset, before: Card) -> Card:
 
 
 def to_onnx(network: keras.Model, design: Design) -> Any:
-    """From features to salience, and to onsets if the design has them."""
+    """From features to salience, and to onsets if the design has them, in float32."""
+    if has_own_graph(design):
+        return float_graph(network, design)
     signature = [tf.TensorSpec(network.input_shape, tf.float32, name="features")]
     read = TARGETS[design.spec.target].salience
     run = both_outputs(network, design)
@@ -93,4 +122,4 @@ def to_onnx(network: keras.Model, design: Design) -> Any:
     logging.getLogger("tf2onnx").setLevel(logging.ERROR)
     # Otherwise it copies the graph before each of its passes, which is half of its time.
     os.environ.setdefault("TF2ONNX_CATCH_ERRORS", "FALSE")
-    return tf2onnx.convert.from_function(probabilities, signature, opset=_OPSET)[0]
+    return tf2onnx.convert.from_function(probabilities, signature, opset=OPSET)[0]

@@ -14,14 +14,14 @@ from f0forge_pipeline.grid import BINS_PER_OCTAVE, N_BINS
 from f0forge_training.models.layers import Tensor
 from f0forge_training.models.stored_names import StoredNamesLayer
 
-_FRAMES_PER_STEP = 2
-_BINS_BELOW_GRID = 2  # where the spectra start
+FRAMES_PER_STEP = 2
+BINS_BELOW_GRID = 2  # where the spectra start
 # Offsets in bins from the f0.
 _HARMONICS = np.rint(BINS_PER_OCTAVE * np.log2([0.5, 1.5, *range(1, 13)])).astype(np.int32)
-_AROUND_HARMONICS = (_HARMONICS[:, None] + np.arange(-3, 4, dtype=np.int32)).ravel()
-_AROUND_F0 = np.arange(-6, 7, dtype=np.int32)
+AROUND_HARMONICS = (_HARMONICS[:, None] + np.arange(-3, 4, dtype=np.int32)).ravel()
+AROUND_F0 = np.arange(-6, 7, dtype=np.int32)
 _DILATIONS = (1, 2, 4, 8, 16, 1)
-_CORRECTION_STD_BINS = 3
+CORRECTION_STD_BINS = 3
 
 
 class Follower(
@@ -48,26 +48,26 @@ class Follower(
         self.input_projection = layers.Dense(channels, "relu")
         self.bottleneck = layers.Dense(channels)
         self.blocks = [Step(channels, dilation) for dilation in _DILATIONS]
-        self.output_head = layers.Dense(3 * _FRAMES_PER_STEP, kernel_initializer="zeros")
+        self.output_head = layers.Dense(3 * FRAMES_PER_STEP, kernel_initializer="zeros")
 
     def call(self, logits: Tensor, cells: Tensor, spectra: Tensor) -> Tensor:
         """``logits`` is (line, batch, frame, bin), and ``cells`` (batch, cell, semitone, channel).
         ``spectra`` is (batch, window, bin, frame), centred on 0, from two bins below the grid.
         """
-        by_step = (logits.shape[0], tf.shape(logits)[1], -1, _FRAMES_PER_STEP)
+        by_step = (logits.shape[0], tf.shape(logits)[1], -1, FRAMES_PER_STEP)
         step_logits = tf.stop_gradient(tf.reshape(logits, (*by_step, N_BINS)))
         probabilities = tf.reduce_mean(tf.nn.softmax(step_logits), axis=3)
         f0_bin = tf.argmax(probabilities, axis=3, output_type=tf.int32)
         # A product picks each step's first frame ten times as fast as a strided slice does.
-        first_frame = tf.eye(_FRAMES_PER_STEP, 1, dtype=spectra.dtype)
-        step_spectra = tf.reshape(spectra, (-1, _FRAMES_PER_STEP)) @ first_frame
+        first_frame = tf.eye(FRAMES_PER_STEP, 1, dtype=spectra.dtype)
+        step_spectra = tf.reshape(spectra, (-1, FRAMES_PER_STEP)) @ first_frame
         step_spectra = tf.reshape(step_spectra, (tf.shape(spectra)[0], *spectra.shape[1:3], -1))
         step_spectra = tf.transpose(step_spectra, (0, 3, 2, 1))[None]
         # The factors bring each input to a scale of about 1.
         inputs = [
             self.input_norm(_pool_over_pitch(probabilities, cells)),
-            _gather_bins(step_spectra, f0_bin + _BINS_BELOW_GRID, _AROUND_HARMONICS),
-            5 * _gather_bins(probabilities[..., None], f0_bin, _AROUND_F0),
+            _gather_bins(step_spectra, f0_bin + BINS_BELOW_GRID, AROUND_HARMONICS),
+            5 * _gather_bins(probabilities[..., None], f0_bin, AROUND_F0),
             tf.reduce_logsumexp(step_logits, axis=4) / 3,  # the logit of voicing
             _contour_features(f0_bin[..., None], step_logits.dtype),
         ]
@@ -103,7 +103,7 @@ def _correction(outputs: Tensor, f0_bin: Tensor) -> Tensor:
     """For each bin: an offset for voicing, plus a Gaussian at the f0 with a height and a slope."""
     voicing, height, slope = tf.split(outputs, 3, axis=4)
     bins_from_f0 = tf.range(N_BINS) - f0_bin[..., None, None]
-    distance = tf.cast(bins_from_f0, outputs.dtype) / _CORRECTION_STD_BINS
+    distance = tf.cast(bins_from_f0, outputs.dtype) / CORRECTION_STD_BINS
     gaussian = tf.exp(-tf.minimum(distance * distance, 60) / 2)
     return voicing + (height + slope * distance) * gaussian
 
@@ -122,7 +122,7 @@ def _gather_bins(planes: Tensor, centre: Tensor, offsets: np.ndarray) -> Tensor:
     """From (line or 1, batch, step, bin, plane): the bins at ``centre + offsets``, or zeros."""
     n_bins, n_planes = planes.shape[3:]
     below = -int(offsets.min())
-    above = max(N_BINS + _BINS_BELOW_GRID + int(offsets.max()) - n_bins, 0)
+    above = max(N_BINS + BINS_BELOW_GRID + int(offsets.max()) - n_bins, 0)
     padded = tf.pad(planes, [(0, 0), (0, 0), (0, 0), (below, above), (0, 0)])
     rows = tf.shape(planes)[:3]
     row_numbers = tf.reshape(tf.range(rows[0] * rows[1] * rows[2]), rows)

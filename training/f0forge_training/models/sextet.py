@@ -3,6 +3,7 @@
 A cell is one semitone by four frames. Inside, tensors are (channel, semitone, batch, time). Mixing
 along channels, pitch or time is then a plain matrix product, whose gradient costs a CPU far less
 than a convolution's. Checkpoints hold the weights in the order in which the layers make them.
+exporting/sextet.py writes the same network for inference.
 """
 
 from typing import Any
@@ -22,16 +23,17 @@ from f0forge_training.models.stored_names import StoredNamesLayer
 from f0forge_training.models.targets import N_NOTES
 from f0forge_training.models.unet import front_end
 
-_CELL_BINS, _CELL_FRAMES = 5, 4
-_POOLED_FRAMES = (2, 2, 1)  # what a cell's frames are averaged down to, for each analysis window
+CELL_BINS, CELL_FRAMES = 5, 4
+POOLED_FRAMES = (2, 2, 1)  # what a cell's frames are averaged down to, for each analysis window
 # In semitones: the harmonics 1/2, 1, 3/2 and 2 to 8.
-_HARMONICS = (-12, 0, 7, 12, 19, 24, 28, 31, 34, 36)
+HARMONICS = (-12, 0, 7, 12, 19, 24, 28, 31, 34, 36)
 _KERNEL_RADII = (1, 2, 3, 4, 6, 8)  # of each block, in cells of time
 _EXTRA_KERNEL_RADII = (2, 4)
 _STEM_CHANNELS, _CHANNELS, _HIDDEN_CHANNELS, _FOLLOWER_CHANNELS = 64, 56, 80, 96
 _SINGLE_LINE_LOGIT_BIAS = INITIAL_LOGIT_BIAS - 1.5  # fewer of its bins hold a pitch
-_PADDING_LOGIT = -20.0
-_CELL_STEPS = _CELL_FRAMES // ONSET_FRAMES
+PADDING_LOGIT = -20.0
+SPECTRA_MEAN, SPECTRA_GAIN = 0.45, 5.0
+CELL_STEPS = CELL_FRAMES // ONSET_FRAMES
 _ONSET_KERNEL_RADII = (2, 2)
 _ONSET_WIDTH = 0.72  # of the trunk's
 _ONSET_LOGIT_BIAS = -6.0
@@ -86,12 +88,12 @@ class Sextet(
         self.sizes = sizes
         self.initial_logit_bias = starts
         stem, channels, hidden = sizes
-        n_inputs = _CELL_BINS * sum(_POOLED_FRAMES) * len(_HARMONICS)
+        n_inputs = CELL_BINS * sum(POOLED_FRAMES) * len(HARMONICS)
         self.input_projection = Channels(n_inputs, stem, gain=1.4)
         # A bias for each pitch: weights that all pitches share cannot tell bass from treble.
         self.bottleneck = Channels(stem, channels, bias=np.zeros((channels, N_NOTES)))
         self.blocks = [Block(channels, hidden, radius) for radius in _KERNEL_RADII]
-        bias = np.repeat(self.initial_logit_bias, _CELL_BINS * _CELL_FRAMES)[:, None]
+        bias = np.repeat(self.initial_logit_bias, CELL_BINS * CELL_FRAMES)[:, None]
         self.output_head = Channels(channels, len(bias), gain=0.05, bias=bias)
         self.built = True
 
@@ -111,17 +113,17 @@ class Sextet(
         """From cells to (batch, task, bin, frame)."""
         n_tasks, batch = len(self.initial_logit_bias), tf.shape(x)[2]
         # In two transposes, each of which onnxruntime has a quick way to make.
-        logits = tf.reshape(self.output_head(x), (n_tasks * _CELL_BINS, _CELL_FRAMES, -1))
+        logits = tf.reshape(self.output_head(x), (n_tasks * CELL_BINS, CELL_FRAMES, -1))
         logits = tf.transpose(logits, (0, 2, 1))
-        logits = tf.reshape(logits, (n_tasks, _CELL_BINS, N_NOTES, batch, -1))
+        logits = tf.reshape(logits, (n_tasks, CELL_BINS, N_NOTES, batch, -1))
         logits = tf.transpose(logits, (3, 0, 2, 1, 4))
-        logits = tf.reshape(logits, (batch, n_tasks, N_NOTES * _CELL_BINS, -1))
+        logits = tf.reshape(logits, (batch, n_tasks, N_NOTES * CELL_BINS, -1))
         # The lowest cell starts two bins below the grid.
         logits = tf.slice(logits, (0, 0, 2, 0), (-1, -1, -1, -1))
-        return tf.pad(logits, [(0, 0), (0, 0), (0, 2), (0, 0)], constant_values=_PADDING_LOGIT)
+        return tf.pad(logits, [(0, 0), (0, 0), (0, 2), (0, 0)], constant_values=PADDING_LOGIT)
 
     def compute_output_shape(self, shape: tuple) -> tuple:
-        return (shape[0], len(self.initial_logit_bias), N_NOTES * _CELL_BINS, shape[3])
+        return (shape[0], len(self.initial_logit_bias), N_NOTES * CELL_BINS, shape[3])
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {"sizes": self.sizes, "starts": self.initial_logit_bias}
@@ -148,7 +150,7 @@ class ExtendedSextet(Sextet, stored_as={"extra_blocks": "further"}):
 
     def build(self, shape: tuple) -> None:
         """The follower's layers take their sizes from their first input."""
-        self.call(tf.zeros((1, *shape[1:3], _CELL_FRAMES), self.compute_dtype))
+        self.call(tf.zeros((1, *shape[1:3], CELL_FRAMES), self.compute_dtype))
 
     def call(self, spectra: Tensor) -> Tensor:
         return self._refined_logits(self._trunk(self._stem(spectra)), spectra)
@@ -196,7 +198,7 @@ class OnsetSextet(ExtendedSextet):
             Block(channels, max(2, round(hidden * _ONSET_WIDTH)), radius)
             for radius in _ONSET_KERNEL_RADII
         ]
-        bias = np.full((len(starts) * _CELL_STEPS, 1), _ONSET_LOGIT_BIAS)
+        bias = np.full((len(starts) * CELL_STEPS, 1), _ONSET_LOGIT_BIAS)
         self.onset_head = Channels(channels, len(bias), gain=0.05, bias=bias)
 
     def call(self, spectra: Tensor) -> Tensor:
@@ -206,7 +208,7 @@ class OnsetSextet(ExtendedSextet):
         for block in self.onset_blocks:
             x = block(x)
         n_tasks, batch = len(self.initial_logit_bias), tf.shape(x)[2]
-        onsets = tf.reshape(self.onset_head(x), (n_tasks, _CELL_STEPS, N_NOTES, batch, -1))
+        onsets = tf.reshape(self.onset_head(x), (n_tasks, CELL_STEPS, N_NOTES, batch, -1))
         onsets = tf.reshape(tf.transpose(onsets, (3, 0, 2, 4, 1)), (batch, n_tasks, N_NOTES, -1))
         return self._refined_logits(trunk, spectra), onsets
 
@@ -217,23 +219,23 @@ class OnsetSextet(ExtendedSextet):
 
 
 def _standardise(spectra: Tensor) -> Tensor:
-    return (spectra - 0.45) * 5
+    return (spectra - SPECTRA_MEAN) * SPECTRA_GAIN
 
 
 def _stack_harmonics(spectra: Tensor) -> Tensor:
     """Gives each cell the bins around each of its harmonics, as channels."""
     batch = tf.shape(spectra)[0]
-    n_semitones = spectra.shape[2] // _CELL_BINS
+    n_semitones = spectra.shape[2] // CELL_BINS
     planes = []
-    for plane, n_pooled in zip(tf.unstack(spectra, axis=1), _POOLED_FRAMES, strict=True):
-        pool_size = _CELL_FRAMES // n_pooled
+    for plane, n_pooled in zip(tf.unstack(spectra, axis=1), POOLED_FRAMES, strict=True):
+        pool_size = CELL_FRAMES // n_pooled
         pooling = np.repeat(np.eye(n_pooled), pool_size, axis=0) / pool_size
-        x = tf.reshape(plane, (-1, _CELL_FRAMES)) @ tf.constant(pooling, plane.dtype)
-        x = tf.reshape(x, (batch, n_semitones, _CELL_BINS, -1, n_pooled))
+        x = tf.reshape(plane, (-1, CELL_FRAMES)) @ tf.constant(pooling, plane.dtype)
+        x = tf.reshape(x, (batch, n_semitones, CELL_BINS, -1, n_pooled))
         x = tf.transpose(x, (2, 4, 1, 0, 3))
-        planes.append(tf.reshape(x, (_CELL_BINS * n_pooled, n_semitones, batch, -1)))
-    below = -_HARMONICS[0]
-    above = N_NOTES + _HARMONICS[-1] - n_semitones
+        planes.append(tf.reshape(x, (CELL_BINS * n_pooled, n_semitones, batch, -1)))
+    below = -HARMONICS[0]
+    above = N_NOTES + HARMONICS[-1] - n_semitones
     x = tf.pad(_standardise(tf.concat(planes, 0)), [(0, 0), (below, above), (0, 0), (0, 0)])
     size = (-1, N_NOTES, -1, -1)
-    return tf.concat([tf.slice(x, (0, below + shift, 0, 0), size) for shift in _HARMONICS], 0)
+    return tf.concat([tf.slice(x, (0, below + shift, 0, 0), size) for shift in HARMONICS], 0)

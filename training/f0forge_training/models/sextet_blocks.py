@@ -58,16 +58,21 @@ class Block(
         self.output_projection = Channels(hidden, channels, gain=gain)
         self.built = True
 
+    def kernels(self) -> tuple[Tensor, Tensor]:
+        """Along pitch and along time, each (channel, tap, 1)."""
+        return self.pitch_kernels * _PITCH_KERNEL_SCALE, self.time_kernels * _TIME_KERNEL_SCALE
+
     def call(self, x: Tensor, training: bool = False) -> Tensor:
         shape = tf.shape(x)
         # Always N_NOTES, but unknown to the exporter, which would store megabytes of matrices.
         n_notes = N_NOTES + tf.minimum(shape[3], 0)
         halves = [self.pitch_kernels.shape[0], self.time_kernels.shape[0]]
         pitch_half, time_half = tf.split(x, halves)
-        pitch_matrices = _toeplitz(self.pitch_kernels * _PITCH_KERNEL_SCALE, n_notes)
+        pitch_kernels, time_kernels = self.kernels()
+        pitch_matrices = _toeplitz(pitch_kernels, n_notes)
         pitch_half = tf.matmul(pitch_matrices, tf.reshape(pitch_half, (halves[0], N_NOTES, -1)))
         convolve_time = _convolve_by_matmul if training else _convolve_depthwise
-        time_half = convolve_time(time_half, self.time_kernels * _TIME_KERNEL_SCALE)
+        time_half = convolve_time(time_half, time_kernels)
         convolved = [
             tf.reshape(half, (half.shape[0], N_NOTES, shape[2], -1))
             for half in (pitch_half, time_half)
