@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from f0forge_pipeline.audio.cache import decoded_once
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.corpus.manifest import Stem, Track
 from f0forge_pipeline.grid import AUDIO_SR, fit_length
@@ -37,12 +38,14 @@ def read_stem(stem: Stem, *, sr: int = AUDIO_SR) -> np.ndarray:
     sounds = (
         read_audio(file, sr=sr, channel=stem.channel, stream=stem.stream) for file in stem.file
     )
-    return _sum(sounds, stereo=stem.stereo)
+    key = (stem.file, stem.stream, stem.channel, stem.stereo, sr)
+    return decoded_once(key, lambda: _sum(sounds, stereo=stem.stereo))
 
 
 def read_mix(track: Track, *, sr: int = AUDIO_SR) -> np.ndarray:
     if track.mix:
-        total = _sum((read_audio(file, sr=sr) for file in track.mix_files), stereo=True)
+        sides = (read_audio(file, sr=sr) for file in track.mix_files)
+        total = decoded_once((*track.mix_files, sr), lambda: _sum(sides, stereo=True))
         total /= len(track.mix_files)
         return total
     total = np.zeros(0, np.float32)

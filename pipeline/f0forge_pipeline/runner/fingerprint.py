@@ -4,11 +4,14 @@ import ast
 import hashlib
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pydantic
+
+from f0forge_pipeline.files import cache_folder
 
 _PACKAGE = Path(__file__).parents[1]
 _LENGTH = 32
@@ -79,11 +82,32 @@ def _scan(module: str) -> tuple[str, list[str]]:
     """A module's digest, and the modules of this package that it imports."""
     source = _source_file(module)
     assert source, module
-    tree, names = ast.parse(source.read_bytes()), []
+    digest, names = _parsed(source)
+    return digest, [name for name in names if _source_file(name)]
+
+
+def _parsed(source: Path) -> tuple[str, list[str]]:
+    """From the user's cache if it can be: each worker and each stage of DVC would parse it all."""
+    text = source.read_bytes()
+    key = hashlib.sha256(_own_text() + text).hexdigest()[:_LENGTH]
+    file = cache_folder() / "code" / f"{key}.json"
+    with suppress(OSError, TypeError, ValueError):  # absent, or another process is writing it
+        digest, names = json.loads(file.read_bytes())
+        return digest, names
+    tree, names = ast.parse(text), []
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and str(node.module).startswith(_PACKAGE.name):
             names += [str(node.module), *(f"{node.module}.{each.name}" for each in node.names)]
-    return syntax_digest(tree), [name for name in names if _source_file(name)]
+    digest = syntax_digest(tree)
+    with suppress(OSError):  # a home folder may be read-only
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(json.dumps([digest, names]), encoding="utf-8")
+    return digest, names
+
+
+@cache
+def _own_text() -> bytes:
+    return Path(__file__).read_bytes()
 
 
 @cache

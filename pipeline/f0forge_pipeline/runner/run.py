@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from f0forge_pipeline.audio.cache import keeping_audio
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.runner.cluster import Cluster
 from f0forge_pipeline.runner.fingerprint import code_digest, fingerprint
@@ -91,7 +92,8 @@ def _next_stage(route: Route, outcome: Outcome) -> tuple[Stage, str] | None:
         earlier = [outcome.stamps[name].digest for name in stage.needs]
         inputs = [route.code[stage.name], stage.inputs(route.job), earlier]
         wanted = fingerprint(inputs, route.digests)
-        if stamp := current_stamp(route.job.result(stage.name), wanted):
+        stamp = current_stamp(route.job.result(stage.name), wanted)
+        if stamp:
             outcome.stamps[stage.name] = stamp
         elif stage.name in route.selected:
             return stage, wanted
@@ -100,9 +102,15 @@ def _next_stage(route: Route, outcome: Outcome) -> tuple[Stage, str] | None:
 
 def _run_route(route: Route) -> Outcome:
     """Runs on a worker."""
-    outcome, job = Outcome(), route.job
-    if problem := _unfit_worker(route):
+    problem = _unfit_worker(route)
+    if problem:
         return Outcome(failure=Failure("start", problem))
+    with keeping_audio(Workspace(route.job.root).state):
+        return _run_stages(route)
+
+
+def _run_stages(route: Route) -> Outcome:
+    outcome, job = Outcome(), route.job
     while step := _next_stage(route, outcome):
         stage, wanted = step
         try:
