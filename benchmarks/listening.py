@@ -7,9 +7,9 @@ from pathlib import Path
 
 from f0forge_pipeline.audit.chords import score_chords
 from f0forge_pipeline.config.params import AuditLimits
+from f0forge_pipeline.dsp.levels import relative_level
 from f0forge_pipeline.grid import SR
 from f0forge_pipeline.inference.model import load_model
-from f0forge_pipeline.listening.excerpts import relative_level
 from f0forge_pipeline.listening.pitched import is_pitched, pitched_frames
 from f0forge_pipeline.listening.verdicts import holds_chords, suggest_instrument
 from harness import cpu_seconds

@@ -124,3 +124,17 @@ def test_recombination_silences_residue(song, tmp_path):
     track = Track(id="a", stems=(voice, residue))
     stems = StemLabeller(AnnotateParams(), AuditParams(), TranscribeParams())
     assert [stems.load(track, stem)[0].any() for stem in track.stems] == [True, False]
+
+
+def test_recombination_leaves_unknown_what_leaks_from_another_stem(tmp_path):
+    violin = tone(440, 2, start=2)
+    cello = tone(147, 2, length=4) + 0.2 * violin
+    stems = [
+        Stem(file=write_audio(tmp_path / f"{name}.wav", y), instrument=name)
+        for name, y in {"cello": cello, "violin": violin}.items()
+    ]
+    source = StemLabeller(AnnotateParams(), AuditParams(), None)
+    _, alone = source.load(Track(id="alone", stems=stems[:1]), stems[0])
+    _, in_song = source.load(Track(id="song", stems=stems), stems[0])
+    assert alone.pitches.voiced[200:320].all() and in_song.pitches.voiced[20:150].all()
+    assert not in_song.pitches.voiced[200:320].any() and unknown_frames(in_song)[200:320].all()

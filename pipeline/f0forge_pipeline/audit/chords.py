@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from f0forge_pipeline.dsp.spectra import filtered_spectrogram, first_bins, peak_offset
+from f0forge_pipeline.dsp.spectra import peak_offset, spectrogram
 from f0forge_pipeline.grid import HOP, SR
 
 _STEP = 4
@@ -20,7 +20,7 @@ def score_chords(y: np.ndarray, level_db: np.ndarray, *, is_low: bool) -> tuple[
     frames = np.flatnonzero(level_db[::_STEP] > _LOUD_DB)
     marks = np.zeros(len(level_db[::_STEP]), bool)
     n_bins = (1000 if is_low else 2500) * size // SR
-    spectra = filtered_spectrogram(y, frames * _STEP * HOP, first_bins(n_bins), size=size)
+    spectra = spectrogram(y, frames * _STEP * HOP, n_bins, size=size)
     marks[frames] = [_is_chord(spectrum + 1e-9) for spectrum in spectra]
     # Any change of note has two pitches in it for the length of a window.
     marks = scipy.ndimage.binary_opening(marks, np.ones(size // (_STEP * HOP) + 1))

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from f0forge_pipeline.dsp.periodicity import periodicity
-from f0forge_pipeline.dsp.spectra import filtered_spectrogram, first_bins
+from f0forge_pipeline.dsp.spectra import spectrogram
 from f0forge_pipeline.grid import FRAME_SECONDS, HOP, SR, fit_length
 from f0forge_pipeline.labels.types import Pitches
 
@@ -88,7 +88,7 @@ def _has_pitch(y: np.ndarray, frames: np.ndarray) -> np.ndarray:
     window = scipy.fft.irfft(np.abs(scipy.fft.rfft(np.hanning(size), 2 * size)) ** 2)[: size // 3]
     chosen = np.flatnonzero(frames)
     for batch in np.array_split(chosen, len(chosen) // 1024 + 1):
-        power = filtered_spectrogram(y, batch * HOP, first_bins(size // 2), size=size) ** 2
+        power = spectrogram(y, batch * HOP, size // 2, size=size) ** 2
         match = scipy.fft.irfft(power, size)[:, : size // 3] / (window / window[0])
         past_first_dip = np.minimum.accumulate(match, axis=1) < 0
         pitched[batch] = (match * past_first_dip).max(axis=1) > 0.6 * match[:, 0]
@@ -125,4 +125,4 @@ def _best_shift(y: np.ndarray, pitches: Pitches) -> int:
 def _spectrogram(y: np.ndarray, n_frames: int, size: int, *, step: int = 1) -> np.ndarray:
     """Compressed magnitudes, up to 2.7 kHz."""
     centres = np.arange(n_frames) * HOP * step
-    return np.sqrt(filtered_spectrogram(y, centres, first_bins(size // 8), size=size))
+    return np.sqrt(spectrogram(y, centres, size // 8, size=size))

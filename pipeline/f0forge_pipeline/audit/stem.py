@@ -9,9 +9,9 @@ from f0forge_pipeline.audit.chords import score_chords
 from f0forge_pipeline.audit.findings import Finding, judge
 from f0forge_pipeline.audit.labels import score_labels
 from f0forge_pipeline.config.params import AuditLimits
-from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
+from f0forge_pipeline.dsp.levels import relative_level
 from f0forge_pipeline.dsp.spectra import reshape_spectrum
-from f0forge_pipeline.grid import HOP, SR
+from f0forge_pipeline.grid import SR
 from f0forge_pipeline.instruments.taxonomy import Instrument
 from f0forge_pipeline.labels.types import Pitches
 
@@ -38,14 +38,6 @@ def audit_stem(
     if source:
         scores["bleed"] = leaks[source]
     return judge(scores, marks, limits, source)
-
-
-def relative_level(y: np.ndarray) -> np.ndarray:
-    """Each frame's level in dB, relative to the stem's loud passages."""
-    level = to_db(frame_power(y, seconds=0.05, hop=HOP))
-    if is_silent(y):
-        return level - np.inf
-    return level - np.percentile(level[level > level.max() - 30], 90)
 
 
 def leaks_into(

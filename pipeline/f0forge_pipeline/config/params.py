@@ -89,6 +89,11 @@ class AnnotateParams(Record):
     activity_threshold: float = Field(0.5, ge=0, le=1)
     model: Path = SHIPPED_MODEL
 
+    @property
+    def marks_passages(self) -> bool:
+        """Whether the tracker says which passages of a label are doubtful."""
+        return self.tracker == "combined"
+
 
 class TranscribeParams(Record):
     piano: Literal["onsets", "adsr"] = "onsets"
@@ -131,6 +136,14 @@ class AuditLimits(Record):
 class AuditParams(Record):
     doubtful: Literal["passages", "missing", "keep"] = "passages"
     limits: AuditLimits = AuditLimits()
+
+    @property
+    def by_passage(self) -> bool:
+        return self.doubtful == "passages"
+
+    def drops_stems(self, *, has_passages: bool) -> bool:
+        """Whether a doubt removes a whole label, as it must if no passages were marked."""
+        return self.doubtful == "missing" or (self.by_passage and not has_passages)
 
 
 class ShardParams(Record):

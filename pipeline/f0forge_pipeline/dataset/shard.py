@@ -107,7 +107,8 @@ def _unknown_bits(labels: Mapping[Task, Known], n_frames: int) -> np.ndarray:
     """One plane, in which bit ``n`` is set where task ``n`` is unknown."""
     bits = np.zeros((1, grid.N_BINS, n_frames), np.uint8)
     for task, label in labels.items():
-        bits[0, ~known_cells(label, n_frames)] |= 1 << TASKS.index(task)
+        if label.is_partial:
+            bits |= ~known_cells(label, n_frames) * np.uint8(1 << TASKS.index(task))
     return bits
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from f0forge_pipeline.dsp.spectra import filtered_spectrogram, first_bins
+from f0forge_pipeline.dsp.spectra import spectrogram
 from f0forge_pipeline.grid import HOP, SR
 
 _SIZE = 2048
@@ -19,7 +19,7 @@ def harmonic_amplitudes(y: np.ndarray, hz: np.ndarray) -> np.ndarray:
         batch = frames[first : first + _FRAMES_AT_ONCE]
         start = max(batch[0] * HOP - _SIZE, 0)
         part, centres = y[start : batch[-1] * HOP + _SIZE], batch * HOP - start
-        spectra = filtered_spectrogram(part, centres, first_bins(_N_BINS), size=_SIZE)
+        spectra = spectrogram(part, centres, _N_BINS, size=_SIZE)
         spectra = scipy.ndimage.maximum_filter1d(spectra, 3, axis=1)
         bins = np.rint(hz[batch][:, :, None] * _HARMONICS * _SIZE / SR).astype(int)
         partials = spectra[np.arange(len(batch))[:, None, None], np.minimum(bins, _N_BINS - 1)]

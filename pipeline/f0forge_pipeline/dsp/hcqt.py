@@ -184,7 +184,8 @@ def _filters(harmonics: tuple[float, ...], axis: Axis) -> _Filters:
         low = int(np.ceil(centre - _FILTER_HALF_WIDTH * width))
         high = min(int(centre + _FILTER_HALF_WIDTH * width), n_fft // 2)
         x = (np.arange(low, high + 1) - centre) / width
-        hann = np.sinc(x) + (np.sinc(x - 1) + np.sinc(x + 1)) / 2
+        # The Hann window's transform. Its limit is 1/2 where the denominator is 0.
+        hann = np.divide(np.sinc(x), 1 - x**2, out=np.full_like(x, 0.5), where=abs(1 - x**2) > 1e-8)
         firsts.append(low)
         taps.append(hann * np.sqrt(axis.q * SR / frequency) / HOP)
     at = np.cumsum([0, *map(len, taps)])

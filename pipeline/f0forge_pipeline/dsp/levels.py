@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from f0forge_pipeline.grid import AUDIO_HOP, FRAME_SECONDS, fit_length, frame_count
+from f0forge_pipeline.grid import AUDIO_HOP, FRAME_SECONDS, HOP, fit_length, frame_count
 
 SILENT_PEAK = 1e-4  # three steps of 16-bit audio: dither, not sound
 
@@ -13,6 +13,8 @@ _MOST_CUT_DB = 20.0
 _AUDIBLE_RANGE_DB = 45.0
 _KEPT_AROUND_LABELS = 0.74
 _RAMP_FRAMES = 4
+_SOUNDING_RANGE_DB = 50
+_CONTEXT_FRAMES = 86  # a second
 
 
 def is_silent(y: np.ndarray) -> bool:
@@ -28,16 +30,38 @@ def frame_power(y: np.ndarray, *, seconds: float = 0, hop: int = AUDIO_HOP) -> n
     return np.maximum(uniform_filter1d(power, width, mode="nearest"), 0)
 
 
+def loudest_power(y: np.ndarray) -> float:
+    """The mean square of the loudest moment, or 0 for silence."""
+    return 0 if is_silent(y) else float(frame_power(y, seconds=_LOUDNESS_SECONDS).max())
+
+
 def to_db(power: np.ndarray | float) -> np.ndarray:
     return 10 * np.log10(np.maximum(power, 1e-20))
 
 
-def apply_gains(y: np.ndarray, gains: np.ndarray) -> np.ndarray:
+def relative_level(y: np.ndarray) -> np.ndarray:
+    """Each frame's level in dB, with 0 at the stem's loud passages. ``y`` is at SR."""
+    y = y - y.mean()
+    level = to_db(frame_power(y, seconds=0.05, hop=HOP))
+    if is_silent(y):
+        return level - np.inf
+    return level - np.percentile(level[level > level.max() - 30], 90)
+
+
+def sounding_frames(y: np.ndarray) -> np.ndarray:
+    """The frames that are worth a labeller's time: within a second of a sound. ``y`` is at SR."""
+    level = to_db(frame_power(y, hop=HOP))
+    if is_silent(y):
+        return np.zeros(len(level), bool)
+    return maximum_filter1d(level > level.max() - _SOUNDING_RANGE_DB, 2 * _CONTEXT_FRAMES + 1)
+
+
+def apply_gains(y: np.ndarray, gains: np.ndarray, *, hop: int = AUDIO_HOP) -> np.ndarray:
     """Scale by a gain for each frame, ramping from one to the next."""
-    n_frames = frame_count(len(y))
+    n_frames = 1 + len(y) // hop
     gains = np.pad(gains[:n_frames], (0, n_frames + 1 - len(gains[:n_frames])), mode="edge")
     gains = gains.astype(np.float32)[:, None]
-    curve = np.diff(gains, axis=0) * np.linspace(0, 1, AUDIO_HOP, endpoint=False, dtype=np.float32)
+    curve = np.diff(gains, axis=0) * np.linspace(0, 1, hop, endpoint=False, dtype=np.float32)
     curve += gains[:-1]
     curve = curve.ravel()[: len(y)]
     curve *= y

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import scipy
 
-from f0forge_pipeline.dsp.spectra import filtered_spectrogram, first_bins
+from f0forge_pipeline.dsp.spectra import spectrogram
 from f0forge_pipeline.grid import AUDIO_HOP, AUDIO_SR
 
 _TOP_HZ = 10000
@@ -43,7 +43,7 @@ def _harmonics(y: np.ndarray, frames: np.ndarray, hz: np.ndarray, size: int) -> 
     n_bins = _TOP_HZ * size // AUDIO_SR
     start = max(frames[0] * AUDIO_HOP - size, 0)
     part, centres = y[start : frames[-1] * AUDIO_HOP + size], frames * AUDIO_HOP - start
-    power = filtered_spectrogram(part, centres, first_bins(n_bins), size=size).astype(float) ** 2
+    power = spectrogram(part, centres, n_bins, size=size).astype(float) ** 2
     below = np.pad(np.cumsum(power, axis=1), [(0, 0), (1, 0)])
     edges = np.outer(hz, np.arange(_MOST_HARMONICS + 1) + 0.5) * size / AUDIO_SR
     bands = np.diff(

@@ -1,5 +1,6 @@
 """Short-time spectra, filtered a batch at a time so that the full spectrogram is never held."""
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -8,24 +9,46 @@ import scipy
 from f0forge_pipeline.grid import AUDIO_SR, midi_to_hz
 
 _BATCH = 64
+_BATCH_SAMPLES = 2**16  # with their spectra, they fit in the processor's cache
+_SIDE_BY_SIDE = 16  # the most frames that scipy transforms in one vector
 _NOISE_FLOOR = 0.01
+
+
+def spectrogram(y: np.ndarray, centres: np.ndarray, n_bins: int, *, size: int) -> np.ndarray:
+    """(frame, bin): the lowest bins' Hann-windowed magnitudes around the samples ``centres``."""
+    out = np.empty((len(centres), n_bins), np.float32)
+    for rows, spectra in _spectra(y, centres, size):
+        np.abs(spectra[:, :n_bins], out=out[rows])
+    return out
 
 
 def filtered_spectrogram(
     y: np.ndarray, centres: np.ndarray, filterbank: np.ndarray, *, size: int
 ) -> np.ndarray:
-    """Hann-windowed magnitudes around the samples ``centres``, times a (bin, band) filterbank."""
+    """The same magnitudes, times a (bin, band) filterbank."""
     n_used = int(np.flatnonzero(filterbank.any(axis=1)).max()) + 1
     bands = scipy.sparse.csr_array(np.asarray(filterbank[:n_used].T, np.float32))
-    window = np.hanning(size).astype(np.float32)
+    out = np.empty((len(centres), filterbank.shape[1]), np.float32)
+    for rows, spectra in _spectra(y, centres, size):
+        out[rows] = (bands @ np.abs(spectra[:, :n_used]).T).T
+    return out
+
+
+def _spectra(y: np.ndarray, centres: np.ndarray, size: int) -> Iterator[tuple[slice, np.ndarray]]:
+    """Each batch of frames, and their complex spectra."""
     padded = np.pad(y, (size // 2, size + max(0, int(centres.max(initial=0)) - len(y))))
     frames = np.lib.stride_tricks.sliding_window_view(padded, size)
-    out = np.empty((len(centres), filterbank.shape[1]), np.float32)
-    for start in range(0, len(centres), _BATCH):
-        batch = frames[centres[start : start + _BATCH]]
-        batch *= window
-        out[start : start + _BATCH] = (bands @ np.abs(scipy.fft.rfft(batch)[:, :n_used]).T).T
-    return out
+    n_frames = max(_BATCH_SAMPLES // size, _SIDE_BY_SIDE)
+    for start in range(0, len(centres), n_frames):
+        rows = slice(start, start + n_frames)
+        batch = frames[centres[rows]]
+        batch *= _hann(size)
+        yield rows, scipy.fft.rfft(batch)
+
+
+@cache
+def _hann(size: int) -> np.ndarray:
+    return np.hanning(size).astype(np.float32)
 
 
 def peak_offset(below: np.ndarray, at: np.ndarray, above: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from f0forge_pipeline.dsp.spectra import filtered_spectrogram, first_bins, peak_offset
+from f0forge_pipeline.dsp.spectra import peak_offset, spectrogram
 from f0forge_pipeline.grid import AUDIO_SR, hz_to_midi
 
 _SIZE = 16384
@@ -15,7 +15,7 @@ def estimate_tuning(y: np.ndarray) -> float:
     """In cents, from -50 to 50: the circular mean of the spectral peaks' offsets from keys."""
     low, high = (round(hz * _SIZE / AUDIO_SR) for hz in _BAND_HZ)
     centres = np.arange(0, len(y), max(_SIZE // 2, len(y) // _MOST_FRAMES))
-    magnitudes = filtered_spectrogram(y, centres, first_bins(high), size=_SIZE) + 1e-9
+    magnitudes = spectrogram(y, centres, high, size=_SIZE) + 1e-9
     is_peak = magnitudes == scipy.ndimage.maximum_filter1d(magnitudes, 5, axis=1)
     frames, bins = np.nonzero(is_peak[:, low:-1])
     below, at, above = (np.log(magnitudes[frames, bins + low + i]) for i in (-1, 0, 1))

@@ -7,9 +7,7 @@ import numpy as np
 
 from f0forge_pipeline.dsp.salience import salience_target
 from f0forge_pipeline.grid import fit_length
-from f0forge_pipeline.inference.model import Model
 from f0forge_pipeline.labelling.doubts import CHORDS, chord_frames
-from f0forge_pipeline.labelling.salience import Salience
 from f0forge_pipeline.labels.targets import known_cells
 from f0forge_pipeline.labels.types import Known, passages
 
@@ -25,12 +23,12 @@ def own_salience(salience: np.ndarray, others: Iterable[Known]) -> np.ndarray:
 
 
 def without_chords_of_bleed(
-    label: Known, y: np.ndarray, others: Iterable[Known], model: Model
+    label: Known, y: np.ndarray, others: Iterable[Known], multif0: np.ndarray
 ) -> Known:
     """A line's passages that were doubted for holding chords are known, if bleed explains them."""
     doubts = [region for region in label.unknown if region.reason != CHORDS]
     if len(doubts) == len(label.unknown) or label.guess is None:
         return label
-    salience = own_salience(Salience(model, y, ["multif0"]).of(), others)
+    salience = own_salience(multif0.astype(np.float32), others)
     chords = passages(chord_frames(y, salience, label.best.line()), CHORDS)
     return label.without_doubts().with_doubts([*doubts, *chords])

@@ -84,5 +84,11 @@ def chord_frames(y: np.ndarray, multif0: np.ndarray, line: np.ndarray) -> np.nda
     )
 
 
+def around_chords(multif0: np.ndarray, chords: np.ndarray) -> np.ndarray:
+    """The salience that ``chord_frames`` rests on, and 0 elsewhere, which takes no room on disk."""
+    is_near_chord = scipy.ndimage.maximum_filter1d(chords, 2 * _CHORD_FRAMES + 1)
+    return multif0.astype(np.float16) * is_near_chord
+
+
 def _agree(hz: np.ndarray, other: np.ndarray) -> np.ndarray:
     return is_near(hz, other) | ((hz == 0) & (other == 0))

@@ -5,19 +5,16 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import scipy
 
 from f0forge_pipeline.dsp.features import Reader
-from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
+from f0forge_pipeline.dsp.levels import sounding_frames
 from f0forge_pipeline.dsp.salience import BLUR_MASS
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.grid import HOP, N_BINS, SR, frame_count, hz_to_bins
+from f0forge_pipeline.grid import N_BINS, SR, frame_count, hz_to_bins
 from f0forge_pipeline.inference.model import Model, load_model, model_file
 from f0forge_pipeline.labels.types import runs
 from f0forge_pipeline.names import Task
 
-_SILENT_DB = -50  # below the stem's loudest moment
-_CONTEXT_FRAMES = 86  # of silence, kept on each side of a sound
 _NEAR_BINS = np.arange(-2, 3)
 
 
@@ -44,7 +41,7 @@ class Salience:
         rows = [card.tasks.index(task) for task in kept]
         planes = np.zeros((len(kept), N_BINS, n_frames), np.float16)
         read = model.features.reader(y)
-        for start, stop in _sounding(y):
+        for start, stop in runs(sounding_frames(y)):
             blocks = model.map_blocks(lambda block: block[rows], _from(start, read), stop - start)
             planes[:, :, start:stop] = np.concatenate(list(blocks), axis=2, dtype=np.float16)
         self._planes = dict(zip(kept, planes, strict=True))
@@ -65,12 +62,3 @@ def height_at(salience: np.ndarray, hz: np.ndarray) -> np.ndarray:
 
 def _from(offset: int, read: Reader) -> Reader:
     return lambda start, stop: read(offset + start, offset + stop)
-
-
-def _sounding(y: np.ndarray) -> list[tuple[int, int]]:
-    """The stretches of frames that are worth the model's time."""
-    if is_silent(y):
-        return []
-    level = to_db(frame_power(y, hop=HOP))
-    sounding = level > level.max() + _SILENT_DB
-    return runs(scipy.ndimage.maximum_filter1d(sounding, 2 * _CONTEXT_FRAMES + 1))

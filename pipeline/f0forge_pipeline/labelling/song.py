@@ -37,13 +37,10 @@ def settled_label(
     """
     if not isinstance(label, Known):
         return label
-    drops_stems = params.doubtful == "missing" or (
-        params.doubtful == "passages" and not has_passages
-    )
-    if doubts and drops_stems and not stem.trusted:
+    if doubts and params.drops_stems(has_passages=has_passages) and not stem.trusted:
         return Missing(f"the audit doubts its labels ({', '.join(doubts)})")
     is_transcribed = stem.kind != "monophonic" and not stem.labels
-    if not is_transcribed and (stem.trusted or params.doubtful != "passages"):
+    if not is_transcribed and (stem.trusted or not params.by_passage):
         label = label.without_doubts()
     label = apply_review(label, marks)
     n_known, n_guessed = (int((each.hz > 0).sum()) for each in (label.pitches, label.best))

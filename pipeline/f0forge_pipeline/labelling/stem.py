@@ -1,18 +1,18 @@
 """The one place where a stem gets its label. Audio is at AUDIO_SR."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from f0forge_pipeline.audit.labels import score_labels
-from f0forge_pipeline.audit.stem import relative_level
 from f0forge_pipeline.config.params import AnnotateParams, AuditLimits, TranscribeParams
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.dsp.activity import activity, envelope
 from f0forge_pipeline.dsp.hcqt import at_grid_rate
 from f0forge_pipeline.dsp.hum import remove_hum
-from f0forge_pipeline.dsp.levels import audible_frames, is_silent
+from f0forge_pipeline.dsp.levels import audible_frames, is_silent, relative_level
 from f0forge_pipeline.grid import AUDIO_SR, fit_length, frame_count
 from f0forge_pipeline.labelling import doubts
 from f0forge_pipeline.labelling.chords import DISPUTED, combine_chords, suspected_pitches
@@ -32,6 +32,16 @@ _SHORTEST_FAULT = 10  # frames
 _PYIN, _COMBINED = {"method": "pyin"}, {"method": "model and pyin"}
 
 
+class Annotation(NamedTuple):
+    """``chord_salience`` is the model's multi-f0 salience, if the line is doubted for chords.
+
+    With it, the audit can tell whether they are bleed. It is 0 away from those passages.
+    """
+
+    label: Known
+    chord_salience: np.ndarray | None = None
+
+
 def label_stem(
     stem: Stem, y: np.ndarray, params: AnnotateParams, active: np.ndarray | None = None
 ) -> Known:
@@ -39,29 +49,42 @@ def label_stem(
 
     The paper's tracker needs the stem's activity in its song; by default, it plays alone.
     """
-    instrument, n_frames, given = stem.instruments[0], frame_count(len(y)), None
+    return annotate_stem(stem, y, params, active).label
+
+
+def annotate_stem(
+    stem: Stem, y: np.ndarray, params: AnnotateParams, active: np.ndarray | None = None
+) -> Annotation:
+    """As ``label_stem``, with what the audit needs of the model."""
+    instrument, given = stem.instruments[0], None
     if stem.labels:
-        given = read_known(stem.labels, n_frames, instrument=instrument, audible=audible_frames(y))
+        audible = audible_frames(y)
+        given = read_known(stem.labels, frame_count(len(y)), instrument=instrument, audible=audible)
     if params.tracker != "fixed":
         y = remove_hum(y, sr=AUDIO_SR)
     uses_model = params.tracker == "combined" and active is None and not is_silent(y)
-    if uses_model and given and stem.trusted:
-        label = given
-    elif uses_model and stem.kind == "monophonic":
-        label = combined_label(stem, y, params, given)
-    elif uses_model and given:
-        label = _checked_chords(given, at_grid_rate(y, AUDIO_SR), params)
-    elif given:
-        label = given
-    elif params.tracker == "fixed" or active is not None:
-        active = activity([envelope(y)], n_frames)[0] if active is None else active
-        label = Known(track_as_paper(y, active, params), (_PYIN,))
-    else:
-        label = Known(track_line(y, instrument, params), (_PYIN,))
-    is_tracked = uses_model and stem.kind == "monophonic" and not stem.trusted
-    if stem.labels and stem.labels.melody_only and not is_tracked and params.tracker != "fixed":
-        label = _with_left_out(label, at_grid_rate(y, AUDIO_SR))
-    return _of_stem(stem, label)
+    if given and stem.trusted:
+        uses_model = False
+    if uses_model and stem.kind == "monophonic":
+        label, chord_salience = _combined(stem, y, params, given)
+        return Annotation(_of_stem(stem, label), chord_salience)
+    if given is None:
+        return Annotation(_of_stem(stem, Known(_pyin_line(stem, y, params, active), (_PYIN,))))
+    if uses_model:
+        given = _checked_chords(given, at_grid_rate(y, AUDIO_SR), params)
+    if stem.labels and stem.labels.melody_only and params.tracker != "fixed":
+        given = _with_left_out(given, at_grid_rate(y, AUDIO_SR))
+    return Annotation(_of_stem(stem, given))
+
+
+def _pyin_line(
+    stem: Stem, y: np.ndarray, params: AnnotateParams, active: np.ndarray | None
+) -> Pitches:
+    if params.tracker == "fixed" and active is None:
+        active = activity([envelope(y)], frame_count(len(y)))[0]
+    if active is None:
+        return track_line(y, stem.instruments[0], params)
+    return track_as_paper(y, active, params)
 
 
 def _with_left_out(label: Known, y: np.ndarray) -> Known:
@@ -75,19 +98,25 @@ def _with_left_out(label: Known, y: np.ndarray) -> Known:
 
 def combined_label(stem: Stem, y: np.ndarray, params: AnnotateParams, given: Known | None) -> Known:
     """A monophonic stem's line, or the ``given`` one checked, with its doubtful frames unknown."""
+    return _combined(stem, y, params, given).label
+
+
+def _combined(stem: Stem, y: np.ndarray, params: AnnotateParams, given: Known | None) -> Annotation:
     instrument = stem.instruments[0]
     pyin, y = track_line(y, instrument, params).line(), at_grid_rate(y, AUDIO_SR)
     salience = Salience(labeller(params.model), y, [*line_tasks(instrument), "multif0"])
     line = combine_line(y, instrument, pyin, salience)
-    chords = doubts.chord_frames(y, salience.of("multif0"), line.hz)
+    multif0 = salience.of("multif0")
+    chords = doubts.chord_frames(y, multif0, line.hz)
     if given is None:
         regions = passages(doubts.unconfirmed_frames(line), DISPUTED)
         label = Known(Pitches.from_line(line.hz), (_COMBINED,))
-        return label.with_doubts([*regions, *passages(chords, doubts.CHORDS)])
+        label = label.with_doubts([*regions, *passages(chords, doubts.CHORDS)])
+        return Annotation(label, doubts.around_chords(multif0, chords) if chords.any() else None)
     label = _checked(given, line, melody_only=bool(stem.labels and stem.labels.melody_only))
     # The corpus's pitch stands. What else sounds beside it is unknown.
     unknown = tuple(sorted([*label.unknown, *passages(chords, doubts.CHORDS)]))
-    return replace(label, unknown=unknown, guess=label.whole if unknown else None)
+    return Annotation(replace(label, unknown=unknown, guess=label.whole if unknown else None))
 
 
 def _checked(given: Known, line: Line, *, melody_only: bool) -> Known:

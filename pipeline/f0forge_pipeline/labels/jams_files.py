@@ -84,7 +84,7 @@ def _heading(task: Task, label: Known, duration: float) -> dict:
 
 
 def _rounded(record: dict[str, Any]) -> dict[str, Any]:
-    plain = {key: np.asarray(value).item() for key, value in record.items()}
+    plain = {key: x.item() if isinstance(x, np.generic) else x for key, x in record.items()}
     return {key: round(x, 6) if isinstance(x, float) else x for key, x in plain.items()}
 
 

@@ -27,11 +27,15 @@ _NOTE_FRAMES = 4  # and how much earlier or later than its note it may sound: 46
 def known_cells(label: Known, n_frames: int) -> np.ndarray:
     """True outside the unknown regions, and around the pitches that are listed inside them."""
     known = np.ones((N_BINS, n_frames), bool)
-    for region in label.unknown:
-        is_touched = (region.low <= _BIN_HZ * _HALF_A_BIN) & (region.high >= _BIN_HZ / _HALF_A_BIN)
-        known[is_touched, region.frames] = False
-    if label.is_partial:
-        known |= _pitched_cells(label, n_frames)
+    if not label.is_partial:
+        return known
+    table = np.array([region[:4] for region in label.unknown])
+    frames = np.maximum(seconds_to_frames(table[:, :2]), 0)
+    lowest = np.searchsorted(_BIN_HZ * _HALF_A_BIN, table[:, 2])
+    above = np.searchsorted(_BIN_HZ / _HALF_A_BIN, table[:, 3], side="right")
+    for start, stop, low, high in np.column_stack([frames, lowest, above]).tolist():
+        known[low:high, start:stop] = False
+    known |= _pitched_cells(label, n_frames)
     return known
 
 

@@ -22,6 +22,9 @@ from f0forge_pipeline.labels.columns import inferred_columns, named_columns
 from f0forge_pipeline.labels.source import Column, LabelFile
 
 _OPTIONAL = ("skip", "confidence", "velocity")
+# Most files are nothing but such rows, which need none of the care below.
+_PLAIN_NUMBER = r"-?[0-9]{1,9}(\.[0-9]{1,20})?"
+_PLAIN_ROW = re.compile(rf"{_PLAIN_NUMBER}(,{_PLAIN_NUMBER}){{1,15}}")
 
 
 class Table(NamedTuple):
@@ -48,6 +51,11 @@ def parse_table(source: LabelFile, text: str, *, most_rows: int | None = None) -
     for number, line in numbered_lines(text):
         if len(widths) == most_rows:
             break
+        if widths and columns[-1] == "pitch" and not source.hop and _PLAIN_ROW.fullmatch(line):
+            numbers = line.split(",")
+            values.extend(float(each) or 0.0 for each in numbers)
+            widths.append(len(numbers))
+            continue
         where = f"{path}: line {number}"
         is_comment = is_remark(line)
         if is_comment and widths:

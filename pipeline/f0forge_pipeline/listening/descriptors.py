@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from f0forge_pipeline.dsp.levels import is_silent
+from f0forge_pipeline.dsp.levels import is_silent, relative_level
 from f0forge_pipeline.dsp.periodicity import periodicity
 from f0forge_pipeline.grid import SR, hz_to_midi
 from f0forge_pipeline.inference.model import Model
 from f0forge_pipeline.inference.predict import estimate
 from f0forge_pipeline.labels.types import runs
-from f0forge_pipeline.listening.excerpts import loud_frames, loudest_excerpts, relative_level
+from f0forge_pipeline.listening.excerpts import loud_frames, loudest_excerpts
 from f0forge_pipeline.listening.partials import find_partials
 from f0forge_pipeline.names import TASKS, Task
 
@@ -44,6 +44,8 @@ def describe(y: np.ndarray, model: Model) -> Descriptors | None:
         return None
     y = loudest_excerpts(y)
     y = y - y.mean()
+    if is_silent(y):  # it held only an offset
+        return None
     loud, found = loud_frames(y), estimate(model, y, TASKS)
     hz = found["multif0"].pitches
     confirmed = find_partials(y).confirm(hz)

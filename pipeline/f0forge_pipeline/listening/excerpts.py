@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from f0forge_pipeline.dsp.levels import frame_power, to_db
+from f0forge_pipeline.dsp.levels import relative_level
 from f0forge_pipeline.grid import HOP, fit_length
 
 BLOCK_FRAMES = 172  # two seconds
@@ -33,12 +33,6 @@ def join_blocks(y: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     blocks[:, :HOP] *= _FADE
     blocks[:, -HOP:] *= _FADE[::-1]
     return blocks.ravel()
-
-
-def relative_level(y: np.ndarray) -> np.ndarray:
-    """Each frame's level in dB, with 0 at the stem's loud passages."""
-    level = to_db(frame_power(y - y.mean(), seconds=0.05, hop=HOP))
-    return level - np.percentile(level[level > level.max() - 30], 90)
 
 
 def loud_frames(y: np.ndarray) -> np.ndarray:

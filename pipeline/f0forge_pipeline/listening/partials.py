@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from f0forge_pipeline.dsp.spectra import filtered_spectrogram, first_bins, peak_offset
+from f0forge_pipeline.dsp.spectra import peak_offset, spectrogram
 from f0forge_pipeline.grid import HOP, SR, frame_count
 
 _STEP = 4  # in grid frames
@@ -52,7 +52,7 @@ class Partials:
 
 def find_partials(y: np.ndarray) -> Partials:
     centres = np.arange(0, len(y) + 1, _STEP * HOP)
-    spectra = filtered_spectrogram(y - y.mean(), centres, first_bins(_SIZE // 2), size=_SIZE)
+    spectra = spectrogram(y - y.mean(), centres, _SIZE // 2, size=_SIZE)
     total = np.einsum("ij,ij->i", spectra, spectra)
     loud = np.percentile(total[total >= total.max() / 1000], 90) + 1e-20
     spectra = spectra[:, :_N_BINS] / np.sqrt(loud)

@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import read_stem, sound_of, stems_to_label
 from f0forge_pipeline.dsp.activity import activity, envelope
 from f0forge_pipeline.grid import frame_count
-from f0forge_pipeline.labelling.stem import label_stem
+from f0forge_pipeline.labelling.stem import annotate_stem
 from f0forge_pipeline.labels.store import load_labels, save_labels
 from f0forge_pipeline.labels.types import Label
 from f0forge_pipeline.runner.stage import Job, Stage
@@ -16,6 +18,18 @@ _FILE = "labels.npz"
 
 def read_annotations(job: Job) -> dict[str, Label]:
     return load_labels(job.result(STAGE.name) / _FILE)
+
+
+def read_chord_salience(job: Job, stem: Stem) -> np.ndarray | None:
+    file = _chords_file(job.result(STAGE.name), stem)
+    if not file.exists():
+        return None
+    with np.load(file) as arrays:
+        return arrays["multif0"]
+
+
+def _chords_file(folder: Path, stem: Stem) -> Path:
+    return folder / f"{stem.id}.chords.npz"
 
 
 def _stems(job: Job) -> list[Stem]:
@@ -33,7 +47,9 @@ def _run(job: Job, out: Path) -> None:
         y, active = read_stem(stem), None
         if is_gated:
             active = activity(envelopes, frame_count(len(y)))[job.track.stems.index(stem)]
-        labels[stem.id] = label_stem(stem, y, params, active)
+        labels[stem.id], chord_salience = annotate_stem(stem, y, params, active)
+        if chord_salience is not None:
+            np.savez_compressed(_chords_file(out, stem), multif0=chord_salience)
     save_labels(out / _FILE, labels)
 
 

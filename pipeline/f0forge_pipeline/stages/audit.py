@@ -1,29 +1,27 @@
 """Scores each stem's labels against its audio, and looks for bleed, residue and wrong names."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from f0forge_pipeline.audit.bleed import sketch
 from f0forge_pipeline.audit.findings import VERDICTS, Finding, Verdict
-from f0forge_pipeline.audit.leaks import Heard, is_residue, louder_elsewhere, without_leaks
 from f0forge_pipeline.audit.stem import audit_stem, leaks_into
 from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import read_stem, sound_of
-from f0forge_pipeline.dsp.harmonics import harmonic_amplitudes
+from f0forge_pipeline.dsp.hcqt import at_grid_rate
 from f0forge_pipeline.files import read_json, write_json
 from f0forge_pipeline.grid import AUDIO_SR, SR
-from f0forge_pipeline.labelling.bleed import without_chords_of_bleed
-from f0forge_pipeline.labelling.names import wrong_name
+from f0forge_pipeline.labelling.cross_check import StemSound, cross_check
 from f0forge_pipeline.labelling.salience import labeller
 from f0forge_pipeline.labels.read import read_known
 from f0forge_pipeline.labels.scores import label_scores
 from f0forge_pipeline.labels.store import load_labels, save_labels
 from f0forge_pipeline.labels.types import Known, Label, Pitches
 from f0forge_pipeline.runner.stage import Job, Stage
-from f0forge_pipeline.stages.annotate import read_annotations
+from f0forge_pipeline.stages.annotate import read_annotations, read_chord_salience
 from f0forge_pipeline.stages.synthesize import read_replacement, read_replacement_labels
 from f0forge_pipeline.stages.transcribe import read_transcribed_labels
 from f0forge_pipeline.stages.weights import read_weights
@@ -51,31 +49,21 @@ def read_audited_labels(job: Job) -> dict[str, Label]:
 def _run(job: Job, out: Path) -> None:
     own, weights = read_annotations(job), read_weights(job)
     labels = _known(own | read_transcribed_labels(job))
-    listens = job.params.audit.doubtful == "passages"
     stems = job.track.stems if labels or not job.track.bleed else ()
-    sketches, heard, verdicts = {}, {}, dict[str, Verdict]()
-    for stem in stems:
-        y = read_stem(stem, sr=SR)
-        sketches[stem.id] = sketch(y, weights.n_samples * SR // AUDIO_SR)
-        if not listens:
-            continue
-        model = labeller(job.params.annotate.model)
-        if label := labels.get(stem.id):
-            hz = label.best.hz
-            heard[stem.id] = Heard(hz, weights.gains[stem.id] * harmonic_amplitudes(y, hz))
-            others = [other for name, other in labels.items() if name != stem.id]
-            if others and not stem.labels:
-                labels[stem.id] = without_chords_of_bleed(label, y, others, model)
-        if verdict := wrong_name(stem, y, labels, model):
-            verdicts[stem.id] = verdict
-    for stem in stems:
-        if stem.id in heard and not stem.labels and not stem.trusted:
-            is_louder = louder_elsewhere(stem.id, heard)
-            level_db = weights.levels_db.get(stem.id, 0)
-            # A choir's label has no guess, so it has no pitches whatever the stem holds.
-            if labels[stem.id].whole and is_residue(heard[stem.id], is_louder, level_db):
-                verdicts[stem.id] = "residue"
-            labels[stem.id] = without_leaks(labels[stem.id], heard[stem.id], is_louder)
+    sketches, verdicts = {}, dict[str, Verdict]()
+
+    def sounds() -> Iterator[StemSound]:
+        for stem in stems:
+            y = _at_grid_rate(stem)
+            sketches[stem.id] = sketch(y, weights.n_samples * SR // AUDIO_SR)
+            gain, level_db = weights.gains[stem.id], weights.levels_db.get(stem.id, 0)
+            yield StemSound(stem, y, gain, level_db, read_chord_salience(job, stem))
+
+    if stems and job.params.audit.by_passage:
+        labels, verdicts = cross_check(sounds(), labels, labeller(job.params.annotate.model))
+    else:
+        for _ in sounds():  # for their sketches
+            pass
 
     findings = _score_stems(job, {name: labels[name] for name in own}, sketches)
     for name, verdict in verdicts.items():
@@ -87,6 +75,11 @@ def _run(job: Job, out: Path) -> None:
             log.warning("the labels of %s are doubtful (%s).", name, ", ".join(finding.doubts))
     write_json(out / _FILE, {stem: finding.model_dump() for stem, finding in findings.items()})
     save_labels(out / _LABELS, labels)
+
+
+def _at_grid_rate(stem: Stem) -> np.ndarray:
+    """From the samples that the other stages have decoded already."""
+    return at_grid_rate(read_stem(stem), AUDIO_SR)
 
 
 def _known(labels: Mapping[str, Label]) -> dict[str, Known]:
@@ -101,7 +94,7 @@ def _score_stems(
     pitched = [stem.id for stem in job.track.stems if stem.kind != "unpitched"]
     for stem in job.track.stems:
         if stem.id in own:
-            y, pitches = read_stem(stem, sr=SR), own[stem.id].best
+            y, pitches = _at_grid_rate(stem), own[stem.id].best
             leaks = leaks_into(stem.id, sketches, pitched)
         elif stem.id in replaced:
             y, pitches, leaks = read_replacement(job, stem, sr=SR), replaced[stem.id].best, {}

@@ -9,7 +9,7 @@ import numpy as np
 from f0forge_pipeline.audio.write import write_flac
 from f0forge_pipeline.corpus.label_rules import in_remix
 from f0forge_pipeline.corpus.manifest import Stem
-from f0forge_pipeline.corpus.marks import track_marks
+from f0forge_pipeline.corpus.marks import stem_marks
 from f0forge_pipeline.corpus.references import reference_labels
 from f0forge_pipeline.corpus.stems import add, read_mix, read_stem, sound_of
 from f0forge_pipeline.dsp.levels import mute_away_from
@@ -52,25 +52,22 @@ class _Song:
         self.stems = [stem for stem in job.track.stems if stem.id not in self.weights.silent]
         self.delay_frames = round(self.weights.delay / AUDIO_HOP)
         self.annotated, self.replaced = read_annotations(job), read_replacement_labels(job)
-        audited, marks = read_audited_labels(job), track_marks(job.track)
+        audited, audit = read_audited_labels(job), job.params.audit
+        has_passages = job.params.annotate.marks_passages
         own, replaced = {}, {}
-        has_passages = job.params.annotate.tracker == "combined"
         for stem in self.stems:
             doubts = self.findings[stem.id].doubts if stem.id in self.findings else ()
             if stem.id in audited:
-                its_marks = [mark for mark in marks if mark.stem == stem.id]
                 its_doubts = doubts if stem.id in self.annotated else ()
-                label = audited[stem.id]
+                marks = stem_marks(job.track, stem)
                 own[stem.id] = settled_label(
-                    stem, label, its_doubts, job.params.audit, its_marks, has_passages=has_passages
+                    stem, audited[stem.id], its_doubts, audit, marks, has_passages=has_passages
                 )
             if stem.id in self.replaced:
                 # A resynthesised stem follows its label, whatever the audit made of the original.
                 its_doubts = () if stem.id in self.annotated else doubts
-                label = self.replaced[stem.id]
-                replaced[stem.id] = settled_label(stem, label, its_doubts, job.params.audit)
-        by_passage = job.params.audit.doubtful == "passages"
-        self.labels = SongLabels(own, replaced, self.findings, by_passage)
+                replaced[stem.id] = settled_label(stem, self.replaced[stem.id], its_doubts, audit)
+        self.labels = SongLabels(own, replaced, self.findings, audit.by_passage)
 
     def original_labels(self, n_frames: int) -> dict[Task, Label]:
         """The corpus's labels for the mix win over those of its stems."""
@@ -78,8 +75,8 @@ class _Song:
         in_mix = {stem.id: self._in_original(stem) for stem in self.stems}
         labels = replace(self.labels, own=in_mix).of_original(self.stems, n_frames)
         for task in TASKS:
-            if file := track.labels.get(task):
-                labels[task] = read_known(file, n_frames, task=task)
+            if task in track.labels:
+                labels[task] = read_known(track.labels[task], n_frames, task=task)
             elif task in track.absent:
                 labels[task] = Known(Pitches.union([], n_frames))
             elif not track.stems:

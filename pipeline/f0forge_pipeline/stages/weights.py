@@ -9,7 +9,7 @@ from pydantic import Field
 
 from f0forge_pipeline.config.schema import Record
 from f0forge_pipeline.corpus.stems import read_mix, read_stem, sound_of
-from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
+from f0forge_pipeline.dsp.levels import loudest_power, to_db
 from f0forge_pipeline.dsp.mix_weights import MixFit, fit_mix
 from f0forge_pipeline.grid import AUDIO_SR
 from f0forge_pipeline.runner.stage import Job, Stage
@@ -51,7 +51,7 @@ def _run(job: Job, out: Path) -> None:
         for stem in track.stems:
             y = read_stem(stem)
             lengths.append(len(y))
-            peaks[stem.id] = 0 if is_silent(y) else frame_power(y, seconds=0.4).max()
+            peaks[stem.id] = loudest_power(y)
             yield y
 
     fitted = bool(track.mix and track.stems)

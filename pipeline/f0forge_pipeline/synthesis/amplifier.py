@@ -1,5 +1,6 @@
 """An electric guitar's signal chain: drive, noise gate, cabinet and room. It delays nothing."""
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import scipy
 import soxr
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from f0forge_pipeline.dsp.levels import frame_power, is_silent
+from f0forge_pipeline.dsp.levels import apply_gains, frame_power, is_silent
 from f0forge_pipeline.grid import AUDIO_SR, HOP, SR, fit_length
 
 ELECTRIC_GUITARS = ("clean electric guitar", "distorted electric guitar")
@@ -15,6 +16,7 @@ CABINET_HZ = 63 * 2 ** (np.arange(24) / 3)  # third octaves, up to 12.8 kHz
 CLEAN_DB = -30.0
 
 _LOW_CUT_HZ = 250
+_OFFSET_HZ = 30
 _BIAS = 0.15  # uneven clipping gives even harmonics
 _CLIPPING_SR = 2 * AUDIO_SR
 _GATE_FRAMES = 3
@@ -45,21 +47,46 @@ def amplify(
 
 def drive(y: np.ndarray, drive_db: float, voiced: np.ndarray, *, sr: int = AUDIO_SR) -> np.ndarray:
     """Soft clipping. It lifts the tails of notes, so a gate shuts where their labels end."""
-    if drive_db <= CLEAN_DB or is_silent(y):
-        return y
+    (driven,) = drives(y, [drive_db], voiced, sr=sr)
+    return driven
+
+
+def drives(
+    y: np.ndarray, levels_db: Sequence[float], voiced: np.ndarray, *, sr: int = AUDIO_SR
+) -> Iterator[np.ndarray]:
+    """``drive`` at each level. They share the work that comes before the clipping."""
+    if max(levels_db) <= CLEAN_DB or is_silent(y):
+        yield from (y for _ in levels_db)
+        return
     hop = HOP * sr // SR
     # As in an amplifier, the bass is cut first, or chords would turn to mud.
-    thin = scipy.signal.lfilter(*scipy.signal.butter(1, _LOW_CUT_HZ, "highpass", fs=sr), y)
+    thin = _high_pass(y, _LOW_CUT_HZ, sr)
     power = frame_power(thin, hop=hop)
     level = np.sqrt(power[power > power.max() / 1000].mean())
-    loud = (thin * (10 ** (drive_db / 20) / level)).astype(np.float32)
-    clipped = np.tanh(soxr.resample(loud, sr, _CLIPPING_SR) + _BIAS) - np.float32(np.tanh(_BIAS))
-    out = fit_length(soxr.resample(clipped, _CLIPPING_SR, sr), len(y))
+    oversampled = soxr.resample(thin, sr, _CLIPPING_SR)
+    del thin
     is_open = maximum_filter1d(fit_length(voiced, len(power)).astype(float), _GATE_FRAMES)
     gate = uniform_filter1d(is_open, _GATE_FRAMES)
-    out *= np.interp(np.arange(len(y)) / hop, np.arange(len(gate)), gate)
-    no_offset = scipy.signal.butter(1, 30, "highpass", fs=sr)
-    return scipy.signal.lfilter(*no_offset, out).astype(np.float32)
+    for drive_db in levels_db:
+        if drive_db <= CLEAN_DB:
+            yield y
+            continue
+        out = _clip(oversampled, 10 ** (drive_db / 20) / level, sr)
+        yield _high_pass(apply_gains(fit_length(out, len(y)), gate, hop=hop), _OFFSET_HZ, sr)
+
+
+def _clip(oversampled: np.ndarray, gain: float, sr: int) -> np.ndarray:
+    """In place where it can be: ten minutes at this rate take 200 MB."""
+    loud = oversampled * np.float32(gain)
+    loud += _BIAS
+    np.tanh(loud, out=loud)
+    loud -= np.float32(np.tanh(_BIAS))
+    return soxr.resample(loud, _CLIPPING_SR, sr)
+
+
+def _high_pass(y: np.ndarray, hz: float, sr: int) -> np.ndarray:
+    b, a = scipy.signal.butter(1, hz, "highpass", fs=sr)
+    return scipy.signal.lfilter(b, a, y).astype(np.float32)
 
 
 def cabinet(y: np.ndarray, gains_db: tuple[float, ...], *, sr: int = AUDIO_SR) -> np.ndarray:

@@ -10,14 +10,14 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from f0forge_pipeline.dsp.levels import to_db
-from f0forge_pipeline.dsp.spectra import filtered_spectrogram, first_bins, triangular_filters
+from f0forge_pipeline.dsp.spectra import filtered_spectrogram, spectrogram, triangular_filters
 from f0forge_pipeline.grid import AUDIO_SR
 from f0forge_pipeline.synthesis.amplifier import (
     CABINET_HZ,
     CLEAN_DB,
     Amplifier,
     cabinet,
-    drive,
+    drives,
     reverberate,
 )
 
@@ -41,9 +41,9 @@ def match_amplifier(
 ) -> tuple[float, Amplifier]:
     """How far the best amplifier's sound is from the original's, in dB, and that amplifier."""
     wanted, trials = _texture(original), []
-    for drive_db in _DRIVES_DB:
-        driven = drive(dry, drive_db, voiced)
-        amplifier = Amplifier(drive_db, fit_cabinet(driven, original))
+    wanted_powers = _band_powers(original)
+    for drive_db, driven in zip(_DRIVES_DB, drives(dry, _DRIVES_DB, voiced), strict=True):
+        amplifier = Amplifier(drive_db, _cabinet_gains(_band_powers(driven), wanted_powers))
         y = cabinet(driven, amplifier.cabinet_db)
         trials.append((_distance(y, amplifier, wanted), amplifier, y))
     least, best, y = min(trials, key=lambda trial: trial[0])
@@ -57,7 +57,10 @@ def match_amplifier(
 
 def fit_cabinet(y: np.ndarray, original: np.ndarray) -> tuple[float, ...]:
     """The gains that give ``y`` the original's mean spectrum, too smooth to follow its notes."""
-    own, wanted = _band_powers(y), _band_powers(original)
+    return _cabinet_gains(_band_powers(y), _band_powers(original))
+
+
+def _cabinet_gains(own: np.ndarray, wanted: np.ndarray) -> tuple[float, ...]:
     gains = gaussian_filter1d(to_db(wanted) - to_db(own), 0.8, mode="nearest")
     gains -= np.average(gains, weights=np.sqrt(wanted) + 1e-20)
     most_cut = np.where(CABINET_HZ < _FUNDAMENTALS_HZ, _MOST_CUT_OF_FUNDAMENTALS_DB, _MOST_CUT_DB)
@@ -86,7 +89,7 @@ def _distance(y: np.ndarray, amplifier: Amplifier, wanted: np.ndarray) -> float:
 def _texture(y: np.ndarray) -> np.ndarray:
     """For each octave, in dB: the spectral flatness, and the change of level over 90 ms."""
     centres = np.arange(0, max(len(y), 8 * _HOP), _HOP)
-    power = filtered_spectrogram(y, centres, first_bins(_OCTAVE_BINS[-1]), size=_SIZE) ** 2
+    power = spectrogram(y, centres, _OCTAVE_BINS[-1], size=_SIZE) ** 2
     loudness = to_db(power.sum(axis=1))
     sounding = loudness >= np.percentile(loudness, 95) - _SOUNDING_DB
     power += power.max() * 1e-9

@@ -94,8 +94,8 @@ def open_preset(preset: Preset) -> Iterator[Player]:
 def render(
     notes: Iterable[Note], preset: Preset, n_samples: int, *, cents: float = 0
 ) -> np.ndarray:
-    with open_preset(preset) as player:
-        return player.render(notes, n_samples, cents=cents)
+    # One render needs no second synthesiser to hold the samples, and reads the font once.
+    return Player(preset, "").render(notes, n_samples, cents=cents)
 
 
 class AbsentPresetError(InputError):

@@ -8,10 +8,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy
 
 from f0forge_pipeline.dsp.spectra import filtered_spectrogram
 from f0forge_pipeline.grid import AUDIO_SR
-from f0forge_pipeline.labels.types import Note
+from f0forge_pipeline.labels.types import Note, runs
 
 PIANO_FPS = 50
 CHORD_FPS = 10
@@ -20,6 +21,7 @@ LOWEST_KEY = 21
 _ONSET_FPS = 100
 _PIANO_CONTEXT = 5
 _PIANO_BLOCK = 250
+_SILENCE = 0.01  # in the spectrogram: a sine at about -90 dB
 _CHROMA_CONTEXT = 7
 
 
@@ -27,12 +29,21 @@ def piano_activations(y: np.ndarray) -> np.ndarray:
     """(frame, key, 3): how likely each key is to sound, start and end (Kelz et al. 2019)."""
     spectrogram = _spectrogram(y, size=4096, fps=PIANO_FPS, fmin=30, fmax=10000)
     padded = np.pad(spectrogram, [(_PIANO_CONTEXT, _PIANO_CONTEXT), (0, 0)], mode="edge")
-    blocks = (
-        padded[start : start + _PIANO_BLOCK + 2 * _PIANO_CONTEXT]
-        for start in range(0, len(spectrogram), _PIANO_BLOCK)
-    )
-    network = _network("NOTES_CNN")
-    return np.concatenate([np.stack(network(b), axis=-1).reshape(-1, 88, 3) for b in blocks])
+    width = 2 * _PIANO_CONTEXT + 1
+    of_silence = _piano_block(np.zeros((width, padded.shape[1]), np.float32))
+    activations = np.repeat(of_silence, len(spectrogram), axis=0)
+    sounding = scipy.ndimage.maximum_filter1d(spectrogram.max(axis=1) > _SILENCE, width)
+    # A short rest is cheaper to run through than the context on both its sides.
+    sounding |= scipy.ndimage.binary_closing(sounding, np.ones(width))
+    for first, last in runs(sounding):
+        for start in range(first, last, _PIANO_BLOCK):
+            stop = min(start + _PIANO_BLOCK, last)
+            activations[start:stop] = _piano_block(padded[start : stop + 2 * _PIANO_CONTEXT])
+    return activations
+
+
+def _piano_block(spectrogram: np.ndarray) -> np.ndarray:
+    return np.stack(_network("NOTES_CNN")(spectrogram), axis=-1).reshape(-1, 88, 3)
 
 
 def adsr_notes(activations: np.ndarray) -> list[Note]:

@@ -7,7 +7,7 @@ import scipy
 import soxr
 
 from f0forge_pipeline.config.params import AnnotateParams
-from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
+from f0forge_pipeline.dsp.levels import frame_power, is_silent, sounding_frames, to_db
 from f0forge_pipeline.dsp.pyin import pyin
 from f0forge_pipeline.dsp.spectra import reshape_spectrum
 from f0forge_pipeline.grid import (
@@ -21,7 +21,7 @@ from f0forge_pipeline.grid import (
     midi_to_hz,
 )
 from f0forge_pipeline.instruments.taxonomy import Instrument
-from f0forge_pipeline.labels.types import Pitches
+from f0forge_pipeline.labels.types import Pitches, runs
 from f0forge_pipeline.transcription.mending import (
     mend_changes,
     mend_octaves,
@@ -68,11 +68,16 @@ def track_line(y: np.ndarray, instrument: Instrument, params: AnnotateParams) ->
         setting = _OTHER
     level = to_db(frame_power(y, seconds=max(0.03, 1.5 / fmin)))
     y = fit_length(soxr.resample(y, AUDIO_SR, SR), max(1, len(y) * SR // AUDIO_SR))
+    stretches = runs(sounding_frames(y))
     if setting.band:
         band = (setting.band[0], max(setting.band[1], 2 * fmax))
         y = reshape_spectrum(y, sr=SR, size=setting.window, band=band, exponent=setting.exponent)
     limits = {"fmin": fmin, "fmax": fmax, "frame_length": setting.window}
-    hz = mend_octaves(y, _pyin(y, params, {"sr": SR, "hop_length": HOP, **limits}), fmax)
+    hz = np.zeros(frame_count(len(y), sr=SR))
+    for start, stop in stretches:
+        found = _pyin(y[start * HOP : stop * HOP], params, {"sr": SR, "hop_length": HOP, **limits})
+        hz[start:stop] = found[: stop - start]
+    hz = mend_octaves(y, hz, fmax)
     if is_voice:  # it really does glide from note to note, and fade out
         return Pitches.from_line(scipy.ndimage.median_filter(mend_voicing(y, hz, level), 3))
     hz = mend_changes(y, hz)
