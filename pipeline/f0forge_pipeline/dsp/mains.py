@@ -170,9 +170,10 @@ def _mains_series(
     is_peak = spectrum == scipy.ndimage.maximum_filter1d(spectrum, 5)
     peaks = np.flatnonzero(is_peak & (prominences > least_prominence))
     peaks = peaks[peaks >= _LINE_BINS.start]
-    if not len(peaks) or peaks[np.argmax(spectrum[peaks])] >= _LINE_BINS.stop:
+    strongest = spectrum[peaks].max(initial=0)
+    peaks = peaks[(peaks < _LINE_BINS.stop) & (spectrum[peaks] > 1e-4 * strongest)]
+    if not len(peaks):
         return None
-    peaks = peaks[(peaks < _LINE_BINS.stop) & (spectrum[peaks] > 1e-4 * spectrum[peaks].max())]
     hz = _BIN_HZ * (peaks + peak_offset(*(np.log(spectrum[peaks + i]) for i in (-1, 0, 1))))
     # The search reaches the neighbouring notes, so that they fit themselves better than the mains.
     candidates = np.outer(MAINS_HZ, np.linspace(0.96, 1.04, 81)).reshape(-1, 1)
@@ -185,17 +186,20 @@ def _mains_series(
         return None
     if spectrum[peaks[fits]].sum() < _LEAST_SHARE * spectrum[peaks].sum():
         return None
-    if not _is_hum_or_buzz(numbers[best, fits], spectrum[peaks[fits]]):
+    if not _is_hum_or_buzz(numbers[best, fits], spectrum[peaks[fits]] / strongest):
         return None
     return mains_hz, peaks[fits]
 
 
 def _is_hum_or_buzz(numbers: np.ndarray, powers: np.ndarray) -> bool:
-    """From harmonic numbers. Any high note lies near some harmonic, so it takes many of those."""
-    if numbers[np.argmax(powers)] <= 3:
+    """From harmonic numbers, and powers beside the strongest peak's.
+
+    Any high note lies near some harmonic, so high harmonics count only if there are many.
+    """
+    if numbers[np.argmax(powers)] <= 3 and powers.max() > 0.5:
         return True
-    strong = numbers[powers > powers.max() / 100]
-    return len(strong) >= (4 if strong.min() <= 3 else 8)
+    strong = numbers[powers > 0.01]
+    return len(strong) >= (4 if (strong <= 3).any() else 8)
 
 
 def _is_steady(
