@@ -77,8 +77,20 @@ shards: # they hold the features of the model under `train`
   features: [] # other features to store as well, as [spectra, cqt-1]
 
 contours: # for `f0forge contours --params params.yaml`
-  tracker: {harmonics: 5, gain: 0.002, least_amplitude: 0.002, most_error: 8, least_seconds: 0.06}
-  seeds: {smoothing: 12, rise: 0.05, wait: 8, threshold: 0, most_peaks: 8}
+  tracker:
+    harmonics: 5
+    gain: 0.002
+    least_amplitude: 0.002
+    least_seconds: 0.06
+    most_error: # 8 Hz. If only this limit is stated, it holds at every pitch
+    most_error_cents: # 50 (best) or 0 (paper): the limit wherever this is the wider one
+  seeds:
+    smoothing: 12
+    rise: 0.05
+    wait: 8
+    threshold: 0
+    most_peaks: 8
+    rounds: # of seeding what no contour follows yet, with --model: 3 (best) or 1 (paper)
   merge: true
 
 cluster: # where the work runs: changing this rebuilds nothing

@@ -9,8 +9,6 @@ from f0forge.cli.options import ParamsFile, Workers, project_params
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.names import Task
 
-_SEED_THRESHOLD = 0.1  # lower than a model's own: a missed seed is a lost contour
-
 
 def contours(
     audio: Path,
@@ -50,13 +48,13 @@ def contours(
     given = read_known(seeds, n_frames, task=task).pitches if seeds else None
     wanted = read_known(reference, n_frames, task=task).pitches if reference else None
     if model:
-        from f0forge_pipeline.inference.predict import predict, voiced_pitches
+        from f0forge_pipeline.contours.guided import salient_pitches, track_pitches
 
-        tasks = [task] if task else None
-        found = predict(y, sr=AUDIO_SR, model=model, tasks=tasks, threshold=_SEED_THRESHOLD)
-        given = voiced_pitches(next(iter(found.values())).pitches)
-    starts = seeds_of(given) if given else detect_seeds(y, settings.seeds)
-    tracked = track_seeds(y, starts, settings.tracker, workers=workers)
+        salient = salient_pitches(y, model, task)
+        tracked, starts = track_pitches(y, salient, settings, workers=workers)
+    else:
+        starts = seeds_of(given) if given else detect_seeds(y, settings.seeds)
+        tracked = track_seeds(y, starts, settings.tracker, workers=workers)
     tracked = merge_duplicates(tracked) if settings.merge else tracked
     write_contours(out, tracked, len(y) / AUDIO_SR, audio.stem)
     typer.echo(f"{len(tracked)} contours from {len(starts)} seeds are in {out}.")
@@ -76,14 +74,14 @@ def sweep(
     import yaml
 
     from f0forge_pipeline.contours.sweep import sweep as run_sweep
+    from f0forge_pipeline.contours.sweep import trials_table
     from f0forge_pipeline.corpus.manifest import find_manifests
     from f0forge_pipeline.files import write_table, write_text
 
     best_file = out / "best.yaml"
     found = run_sweep(find_manifests(manifests), trials, settings)
     best = found[0]
-    rows = [[*dict(each.params).values(), *(round(x, 4) for x in each[1:])] for each in found]
-    write_table(out / "trials.csv", [[*dict(best.params), *best._fields[1:]], *rows])
+    write_table(out / "trials.csv", trials_table(found))
     write_text(best_file, yaml.safe_dump({"contours": {"tracker": best.params.model_dump()}}))
     typer.echo(
         f"The best has F5 {best.f5:.3f}, recall {best.recall:.3f} and precision "

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import jams
 import numpy as np
 import pytest
@@ -5,7 +7,8 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from f0forge_pipeline.config.params import TrackerParams
+from f0forge_pipeline.config.params import BuildParams, ContourParams, TrackerParams, load_params
+from f0forge_pipeline.contours.guided import salient_pitches, track_pitches
 from f0forge_pipeline.contours.scores import coverage
 from f0forge_pipeline.contours.seeds import seeds_of
 from f0forge_pipeline.contours.tracking import (
@@ -21,7 +24,7 @@ from f0forge_pipeline.grid import frame_count, frame_times
 from f0forge_pipeline.labels.csv_files import write_csv
 from f0forge_pipeline.labels.read import read_labels
 from f0forge_pipeline.labels.types import Pitches
-from support import SHARED, SR, cents, f0forge, needs_shared, tone, write_audio, write_yaml
+from support import REPO, SHARED, SR, cents, f0forge, needs_shared, tone, write_audio, write_yaml
 
 DEFAULTS = TrackerParams()
 
@@ -61,6 +64,53 @@ def test_duplicates_merge_and_neighbours_do_not():
         [flat(0, 50, 220), flat(10, 20, 221), flat(20, 30, 233), flat(40, 30, 220)]
     )
     assert [(each.first, each.end, each.hz[0]) for each in merged] == [(0, 70, 220), (20, 50, 233)]
+
+
+def test_merging_keeps_a_stretch_where_duplicates_part():
+    later = flat(10, 80, 220)
+    later.rows[30:45] = 247
+    later.rows[60:62] = 247
+    merged = merge_duplicates([flat(0, 80, 220), later])
+    assert [(each.first, each.end, each.hz[0]) for each in merged] == [(0, 90, 220), (40, 55, 247)]
+
+
+def sung(hz):
+    return np.float32(sum(np.sin(2 * np.pi * h * np.cumsum(hz) / SR) / h for h in range(1, 6)) / 7)
+
+
+def test_the_error_limit_follows_the_pitch_unless_it_is_stated_in_hz():
+    y = sung(880 * 2 ** (0.3 / 12 * np.sin(2 * np.pi * 5.5 * np.arange(SR) / SR)))
+    (followed,) = track_seeds(y, [Seed(0.5, 870)], DEFAULTS)
+    lost = track_seeds(y, [Seed(0.5, 870)], TrackerParams(most_error=8))
+    assert len(followed.rows) > 165
+    assert sum(len(each.rows) for each in lost) < 60
+
+
+@pytest.mark.parametrize(
+    ("recipe", "stated", "limits"),
+    [
+        ("best", {}, (8, 50)),
+        ("best", {"most_error": 12}, (12, 0)),
+        ("best", {"most_error": 12, "most_error_cents": 30}, (12, 30)),
+        ("paper", {}, (8, 0)),
+    ],
+)
+def test_the_template_leaves_the_error_limits_to_the_recipe(recipe, stated, limits):
+    template = yaml.safe_load((REPO / "params.yaml").read_text())["contours"]
+    template["tracker"] |= stated
+    params = load_params(BuildParams, recipe=recipe, contours=template)
+    assert (params.contours.tracker.most_error, params.contours.tracker.most_error_cents) == limits
+
+
+def test_a_phrase_is_seeded_again_where_its_contour_was_lost():
+    times = np.arange(2 * SR) / SR
+    hz = 220 * 2 ** (times / 12)
+    y = sung(hz) * (times % 0.4 < 0.33)
+    line = Pitches.from_line(hz[::512])
+    once, _ = track_pitches(y, line, ContourParams(seeds={"rounds": 1}))
+    again, _ = track_pitches(y, line, ContourParams())
+    assert coverage(once, line).recall < 0.3
+    assert coverage(again, line).recall > 0.8
 
 
 def test_a_label_has_a_seed_in_the_middle_of_each_contour():
@@ -116,9 +166,12 @@ def test_the_commands_detect_write_and_sweep(tmp_path):
 
 
 @needs_shared
-def test_true_seeds_recover_a_real_melody():
+def test_true_seeds_and_the_model_recover_a_real_melody():
     (track,) = (t for t in import_corpus(SHARED / "medleydb").tracks if t.id.endswith("Reggae"))
     y = read_mix(track)
     reference = read_labels(track.labels["melody"], frame_count(len(y)))
     scores = coverage(merge_duplicates(track_seeds(y, seeds_of(reference), DEFAULTS)), reference)
     assert scores.recall > 0.69 and scores.precision > 0.2
+    contours, _ = track_pitches(y, salient_pitches(y, Path("shipped"), "melody"), ContourParams())
+    scores = coverage(merge_duplicates(contours), reference)
+    assert scores.recall > 0.75 and scores.precision > 0.15

@@ -158,7 +158,9 @@ class ShardParams(Record):
 
 class TrackerParams(Record):
     """A loop stops, once it has run for ``least_seconds``, when its harmonics' mean amplitude is
-    under ``least_amplitude`` or its error in Hz is over ``most_error``.
+    under ``least_amplitude`` or its error is over both ``most_error`` Hz and ``most_error_cents``.
+
+    A ``most_error`` that is stated alone is the limit at every pitch.
     """
 
     harmonics: int = Field(5, ge=1, le=32)
@@ -166,12 +168,21 @@ class TrackerParams(Record):
     least_amplitude: PositiveFloat = 0.002
     most_error: PositiveFloat = 8
     least_seconds: float = Field(0.06, ge=0, le=10)
+    most_error_cents: float = Field(50, ge=0, le=1200)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fixed_limit(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or data.get("most_error_cents") is not None:
+            return data
+        return data if data.get("most_error") is None else data | {"most_error_cents": 0}
 
 
 class SeedParams(Record):
     """A seed rises over its surroundings by ``rise``. ``smoothing`` and ``wait`` count points.
 
     Only a frame's ``most_peaks`` highest spectral peaks give seeds; the paper has 0, for all bands.
+    A model's pitches are seeded in up to ``rounds`` rounds, each where no contour follows them yet.
     """
 
     smoothing: PositiveInt = 12
@@ -179,6 +190,7 @@ class SeedParams(Record):
     wait: int = Field(8, ge=0)
     threshold: float = Field(0, ge=0, le=1)
     most_peaks: int = Field(8, ge=0)
+    rounds: int = Field(3, ge=1, le=20)
 
 
 class ContourParams(Record):
@@ -248,6 +260,7 @@ RECIPES: dict[str, dict[str, Any]] = {
         "synthesize": {"match": "probe", "sfz": False, "amplifier": False, "playable": False},
         "recombine": {"solos": False},
         "audit": {"doubtful": "keep"},
+        "contours": {"tracker": {"most_error_cents": 0}, "seeds": {"rounds": 1}},
     },
 }
 

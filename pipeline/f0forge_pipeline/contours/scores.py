@@ -1,17 +1,14 @@
 """How well a set of contours covers a reference, as shares from 0 to 1."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from f0forge_pipeline.contours.tracking import POINT_SECONDS, Contour
-from f0forge_pipeline.grid import FRAME_SECONDS
+from f0forge_pipeline.contours.tracking import Contour
 from f0forge_pipeline.labels.matching import is_near
 from f0forge_pipeline.labels.types import Pitches
 
-_POINTS_PER_FRAME = round(FRAME_SECONDS / POINT_SECONDS)
 _BETA = 5  # recall counts far more: a wrong contour can be thrown out later, a lost one is gone
 
 
@@ -31,12 +28,10 @@ def coverage(contours: Sequence[Contour], reference: Pitches) -> Coverage:
     found, found_chroma = np.zeros((2, *reference.hz.shape), bool)
     n_estimated = 0
     for contour in contours:
-        first = math.ceil(contour.first / _POINTS_PER_FRAME)
-        hz = contour.hz[first * _POINTS_PER_FRAME - contour.first :: _POINTS_PER_FRAME]
-        span = slice(first, first + len(hz))
+        span, hz = contour.on_grid(len(reference))
         wanted = reference.hz[span]
-        found[span] |= is_near(wanted, hz[: len(wanted), None])
-        found_chroma[span] |= is_near(wanted, hz[: len(wanted), None], chroma=True)
+        found[span] |= is_near(wanted, hz[:, None])
+        found_chroma[span] |= is_near(wanted, hz[:, None], chroma=True)
         n_estimated += len(wanted)
     n_wanted, hits = max(int(np.count_nonzero(reference.hz)), 1), int(found.sum())
     return Coverage(hits / n_wanted, hits / max(n_estimated, 1), int(found_chroma.sum()) / n_wanted)

@@ -61,8 +61,8 @@ def seeds_of(pitches: Pitches) -> list[Seed]:
     for frame, row in enumerate(rows):
         waiting, open_contours = open_contours, []
         for hz in row.tolist():
-            near = (each for each in waiting if is_near(each[-1].hz, hz))
-            if contour := next(near, []):
+            contour = next((each for each in waiting if is_near(each[-1].hz, hz)), [])
+            if contour:
                 waiting.remove(contour)
             contour.append(Seed(frame * FRAME_SECONDS, hz))
             open_contours.append(contour)

@@ -54,6 +54,16 @@ def sweep(manifests: Sequence[Path], n_trials: int, params: BuildParams) -> list
     return sorted(trials, key=lambda trial: -trial.f5)
 
 
+def trials_table(trials: Sequence[Trial]) -> list[list]:
+    """With a heading. Programs read the columns by place, so a new one goes at the end."""
+    names = ("harmonics", "gain", "least_amplitude", "most_error", "least_seconds")
+    rows: list[list] = [[*names, "f5", "recall", "precision", "most_error_cents"]]
+    for params, *scores in trials:
+        values = [getattr(params, name) for name in names]
+        rows.append([*values, *(round(score, 4) for score in scores), params.most_error_cents])
+    return rows
+
+
 def _draws(rng: np.random.Generator) -> Iterator[TrackerParams]:
     def between(low: float, high: float) -> float:
         return float(f"{np.exp(rng.uniform(np.log(low), np.log(high))):.2g}")
@@ -65,4 +75,5 @@ def _draws(rng: np.random.Generator) -> Iterator[TrackerParams]:
             least_amplitude=between(1e-3, 2e-2),
             most_error=between(3, 30),
             least_seconds=between(0.02, 0.15),
+            most_error_cents=between(10, 120),
         )

@@ -29,7 +29,9 @@ def follow(y: np.ndarray, point: int, hz: float, params: TrackerParams, *, way: 
     """From sample ``point * CONTOUR_HOP``, forwards (``way`` 1) or backwards (-1), until the lock
     is lost. A row for each further point: Hz, then the amplitude of each harmonic.
     """
-    limits = (params.least_seconds * AUDIO_SR, params.least_amplitude, params.most_error)
+    least_samples = params.least_seconds * AUDIO_SR
+    most_share = 2 ** (params.most_error_cents / 1200) - 1
+    limits = (least_samples, params.least_amplitude, float(params.most_error), most_share)
     return _loop(
         y, point * CONTOUR_HOP, way, hz, params.harmonics, params.gain, limits, _low_pass()
     )
@@ -48,10 +50,10 @@ def _loop(
     hz: float,
     n_harmonics: int,
     gain: float,
-    limits: tuple[float, float, float],
+    limits: tuple[float, float, float, float],
     sections: np.ndarray,
 ) -> np.ndarray:
-    least_samples, least_amplitude, most_error = limits
+    least_samples, least_amplitude, most_error, most_share = limits
     n_steps = (len(y) - start if way > 0 else start) // _STEP
     rows, n_rows = np.empty((256, 1 + n_harmonics), np.float32), 0
     state = np.zeros((n_harmonics, len(sections), 2), np.complex128)
@@ -86,7 +88,8 @@ def _loop(
             error, amplitude = error + weight * error_hz, amplitude + weight * amplitudes[h]
             total += weight
         hz += _STEP * min(gain * hz / 440, MOST_GAIN) * error / total
-        is_lost = amplitude < least_amplitude * total or abs(error) > most_error * total
+        error_limit = max(most_error, most_share * hz)
+        is_lost = amplitude < least_amplitude * total or abs(error) > error_limit * total
         if not HZ_RANGE[0] < hz < HZ_RANGE[1] or (is_lost and step * _STEP >= least_samples):
             break
         if (step + 1) % (CONTOUR_HOP // _STEP) == 0:
