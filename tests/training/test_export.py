@@ -8,6 +8,7 @@ import pytest
 
 from f0forge_pipeline.dsp.features import Features
 from f0forge_pipeline.inference import sessions
+from f0forge_pipeline.inference.card import SKIP_ONSETS
 from f0forge_pipeline.inference.model import SHIPPED, Model, load_model
 from f0forge_pipeline.names import TASKS
 from f0forge_training.checkpoint import load_checkpoint
@@ -59,6 +60,10 @@ def test_the_graph_is_the_network(tasks, options):
     onnx.checker.check_model(graph, full_check=True)
     for found, each in zip(run(graph, features), wanted, strict=True):
         np.testing.assert_allclose(found, each, rtol=2e-3, atol=1e-7)
+    if design.onsets:
+        session = sessions.cpu_session(graph.SerializeToString(), 1)
+        salience, onsets = session.run(None, {"features": features, SKIP_ONSETS: np.array(True)})
+        assert onsets.size == 0 and np.array_equal(salience, run(graph, features)[0])
 
 
 @pytest.fixture(scope="module")

@@ -81,36 +81,57 @@ def decode_peaks(peaks: Peaks, threshold: float, most: int | None = None) -> Pit
 
 
 def _ranked(salience: np.ndarray, lowest: float, most: int, *, smooth: bool) -> Peaks:
-    bins, heights = _find(np.ascontiguousarray(salience.T, np.float32), lowest, most, smooth)
-    width = max(np.count_nonzero(heights.any(axis=0)), 1)
-    return Peaks(bins[:, :width].copy(), heights[:, :width].copy())
+    bins, heights = np.zeros((2, most, salience.shape[1]), np.float32)
+    width = _find(np.asarray(salience, np.float32), np.float32(lowest), smooth, bins, heights)
+    return Peaks(bins[:width].T.copy(), heights[:width].T.copy())
 
 
 @numba.njit(cache=True, nogil=True)
-def _find(frames: np.ndarray, lowest: float, most: int, smooth: bool) -> tuple:
-    """A smooth peak is all that lies within a quarter-tone: its centre, and its share of a blur."""
-    bins, heights = np.zeros((2, len(frames), most), np.float32)
-    row = np.zeros(frames.shape[1] + 4, np.float32)
-    for t in range(len(frames)):
-        row[2:-2] = frames[t]
-        count = 0
-        for k in range(1, frames.shape[1] - 1):
-            a, b, c, d, e = row[k], row[k + 1], row[k + 2], row[k + 3], row[k + 4]
-            height = np.float32((a + b + c + d + e) / BLUR_MASS) if smooth else c
-            if height < np.float32(lowest) or height <= 0:
+def _find(
+    salience: np.ndarray, lowest: np.float32, smooth: bool, bins: np.ndarray, heights: np.ndarray
+) -> int:
+    """Fills the (rank, frame) tables, and gives the number of ranks in use, or 1.
+
+    A smooth peak is all that lies within a quarter-tone: its centre, and its share of a blur.
+    Each bin is tested in all frames at once, which vectorises.
+    """
+    n_bins, n_frames = salience.shape
+    most, counts = len(bins), np.zeros(n_frames, np.int32)
+    rows = np.zeros((5, n_frames), np.float32)  # bin k is row k % 5
+    found = np.zeros(n_frames, np.float32)
+    for k in range(-2, n_bins - 1):
+        newest = rows[(k + 2) % 5]
+        if k + 2 < n_bins:
+            for t in range(n_frames):
+                newest[t] = salience[k + 2, t]
+        else:
+            newest[:] = 0
+        if k < 1:
+            continue
+        a, b, c, d, e = rows[(k - 2) % 5], rows[(k - 1) % 5], rows[k % 5], rows[(k + 1) % 5], newest
+        if smooth:
+            for t in range(n_frames):
+                is_peak = (c[t] + d[t] > a[t] + b[t]) & (b[t] + c[t] >= d[t] + e[t])
+                mass = a[t] + b[t] + c[t] + d[t] + e[t]
+                found[t] = mass / np.float32(BLUR_MASS) if is_peak else np.float32(0)
+        else:
+            for t in range(n_frames):
+                found[t] = c[t] if (c[t] > b[t]) & (c[t] > d[t]) else np.float32(0)
+        for t in range(n_frames):
+            height = found[t]
+            if (height < lowest) | (height <= 0):
                 continue
-            is_peak = (c + d > a + b and b + c >= d + e) if smooth else (c > b and c > d)
-            if not is_peak:
+            rank = min(counts[t], most - 1)
+            if counts[t] == most and height <= heights[rank, t]:
                 continue
-            rank = min(count, most - 1)
-            if count < most or height > heights[t, rank]:
-                while rank and heights[t, rank - 1] < height:
-                    bins[t, rank], heights[t, rank] = bins[t, rank - 1], heights[t, rank - 1]
-                    rank -= 1
-                shift = (2 * (e - a) + d - b) / (height * BLUR_MASS) if smooth else 0.0
-                bins[t, rank], heights[t, rank] = k + shift, height
-                count += 1
-    return bins, heights
+            while rank and heights[rank - 1, t] < height:
+                bins[rank, t], heights[rank, t] = bins[rank - 1, t], heights[rank - 1, t]
+                rank -= 1
+            moment = 2 * (e[t] - a[t]) + d[t] - b[t]
+            bins[rank, t] = k + moment / (height * BLUR_MASS) if smooth else k
+            heights[rank, t] = height
+            counts[t] = min(counts[t] + 1, most)
+    return max(counts.max(), 1) if n_frames else 1
 
 
 @numba.njit(cache=True)

@@ -18,7 +18,7 @@ from f0forge_pipeline.dsp.features import Features, Reader, array_reader
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import require_file
 from f0forge_pipeline.grid import ONSET_FRAMES
-from f0forge_pipeline.inference.card import CARD_KEY, Card, read_card
+from f0forge_pipeline.inference.card import CARD_KEY, SKIP_ONSETS, Card, read_card
 from f0forge_pipeline.inference.sessions import Gpu, cpu_session
 from f0forge_pipeline.installs import require_packages
 
@@ -53,6 +53,7 @@ class Model:
         self._session = self._one_core_session = _session(network, 1, source)
         card = card or read_card(_stored_card(self._session), source)
         self.card, self.features = card, Features(card.features, card.harmonics)
+        self._can_skip_onsets = SKIP_ONSETS in [each.name for each in self._session.get_inputs()]
         self._gpu = Gpu(network) if gpu else None
         # Whole blocks side by side keep cores busier than threads within one block's operations,
         # but a large network's block takes hundreds of megabytes, unless it is downsampled.
@@ -77,14 +78,17 @@ class Model:
         self, use: Callable[[np.ndarray], T], read: Reader, n_frames: int
     ) -> Iterator[T]:
         """What ``use`` makes of each block of salience, in order. Blocks join with no seams."""
-        return self.map_outputs(lambda outputs: use(outputs.salience), read, n_frames)
+        return self.map_outputs(lambda outputs: use(outputs.salience), read, n_frames, onsets=False)
 
-    def map_outputs(self, use: Callable[[Outputs], T], read: Reader, n_frames: int) -> Iterator[T]:
-        """The same, with the onsets."""
+    def map_outputs(
+        self, use: Callable[[Outputs], T], read: Reader, n_frames: int, *, onsets: bool = True
+    ) -> Iterator[T]:
+        """The same, with the ``onsets``, which take an eighth more time."""
+        with_onsets = onsets and self.card.onsets
         size = self._block_frames(n_frames)
 
         def work(start: int) -> T:
-            return use(self._block(read, start, min(start + size, n_frames), n_frames))
+            return use(self._block(read, start, min(start + size, n_frames), n_frames, with_onsets))
 
         with ThreadPoolExecutor(self._n_workers) as pool:
             running: deque[Future[T]] = deque()
@@ -103,7 +107,9 @@ class Model:
         n_rounds = max(math.ceil(n_frames / (max(longest, _BLOCK) * n_workers)), 1)
         return max(math.ceil(n_frames / (n_rounds * n_workers * card.stride)) * card.stride, _BLOCK)
 
-    def _block(self, read: Reader, start: int, stop: int, n_frames: int) -> Outputs:
+    def _block(
+        self, read: Reader, start: int, stop: int, n_frames: int, with_onsets: bool
+    ) -> Outputs:
         window = self.card.window
         context = window // 2 if window else self.card.context
         first, last = max(start - context, 0), min(stop + context, n_frames)
@@ -118,20 +124,22 @@ class Model:
         else:
             spare = -features.shape[2] % self.card.stride
             padded = np.pad(features, [(0, 0), (0, 0), (0, spare)], "edge") if spare else features
-            outputs = self._run(padded[None])
+            outputs = self._run(padded[None], with_onsets)
             salience = outputs[0][0, :, :, own]
         # No model is trusted to have learnt that silence has no pitch.
         is_silent = features[:, :, own].max(axis=(0, 1)) == 0
         salience[:, :, is_silent] = 0
-        if not self.card.onsets:
+        if not with_onsets:
             return Outputs(salience)
         is_silent = is_silent[::ONSET_FRAMES]
         onsets = outputs[1][0, :, :, own.start // ONSET_FRAMES :][:, :, : len(is_silent)]
         onsets[:, :, is_silent] = 0
         return Outputs(salience, onsets)
 
-    def _run(self, batch: np.ndarray) -> list[np.ndarray]:
+    def _run(self, batch: np.ndarray, with_onsets: bool = False) -> list[np.ndarray]:
         inputs = {"features": np.ascontiguousarray(batch)}
+        if self._can_skip_onsets and not with_onsets:
+            inputs[SKIP_ONSETS] = np.array(True)
         outputs = self._gpu.run(inputs) if self._gpu else None
         return outputs or self._session.run(None, inputs)
 

@@ -1,6 +1,7 @@
 """Writes an ONNX graph one node at a time. A tensor is known by its name."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ class Graph:
     def __init__(self) -> None:
         self._nodes: list[Any] = []
         self._constants: list[Any] = []
+        self._switches: list[Any] = []
+        self._numbers = itertools.count()
 
     def op(self, kind: str, *inputs: str | ArrayLike, **attributes: Any) -> str:
         """An input that is not a name is a constant."""
@@ -39,22 +42,45 @@ class Graph:
     def to_float(self, x: str) -> str:
         return self.op("Cast", x, to=TensorProto.FLOAT)
 
+    def unless(self, switch: str, write: Callable[[], str], stand_in: np.ndarray) -> str:
+        """What ``write`` adds is skipped when the optional input ``switch`` is given.
+
+        onnxruntime would compute it even when nobody asks for its output.
+        """
+        flag = helper.make_tensor_type_proto(TensorProto.BOOL, [])
+        self._switches.append(helper.make_value_info(switch, helper.make_optional_type_proto(flag)))
+        return self.op(
+            "If",
+            self.op("OptionalHasElement", switch),
+            then_branch=self._branch(lambda: self.op("Identity", stand_in)),
+            else_branch=self._branch(write),
+        )
+
     def model(self, inputs: Mapping[str, Shape], outputs: Outputs) -> Any:
-        """All inputs and outputs are float32."""
+        """These inputs and outputs are float32."""
         renamings = [helper.make_node("Identity", [x], [name]) for name, (x, _) in outputs.items()]
         graph = helper.make_graph(
             self._nodes + renamings,
             "f0forge",
-            [_declared(name, shape) for name, shape in inputs.items()],
+            [_declared(name, shape) for name, shape in inputs.items()] + self._switches,
             [_declared(name, shape) for name, (_, shape) in outputs.items()],
             self._constants,
         )
         opsets = [helper.make_opsetid("", OPSET)]
         return helper.make_model(graph, ir_version=_IR_VERSION, opset_imports=opsets)
 
+    def _branch(self, write: Callable[[], str]) -> Any:
+        outer = self._nodes, self._constants
+        self._nodes, self._constants = [], []
+        result = write()
+        output = helper.make_tensor_value_info(result, TensorProto.FLOAT, None)
+        branch = helper.make_graph(self._nodes, result, [], [output], self._constants)
+        self._nodes, self._constants = outer
+        return branch
+
     def _node(self, kind: str, inputs: Sequence, n_outputs: int, attributes: dict) -> list[str]:
         names = [each if isinstance(each, str) else self._constant(each) for each in inputs]
-        outputs = [f"{kind}_{len(self._nodes)}_{number}" for number in range(n_outputs)]
+        outputs = [f"{kind}_{next(self._numbers)}" for _ in range(n_outputs)]
         self._nodes.append(helper.make_node(kind, names, outputs, **attributes))
         return outputs
 
@@ -62,7 +88,7 @@ class Graph:
         array = np.asarray(value)
         if array.dtype.kind == "f":
             array = array.astype(np.float32)
-        name = f"constant_{len(self._constants)}"
+        name = f"constant_{next(self._numbers)}"
         self._constants.append(numpy_helper.from_array(array, name))
         return name
 

@@ -4,14 +4,16 @@ Tensors are (batch, channel, semitone, cell). The dense layers between cells are
 and may be in 8 bits. The residual stream, the depthwise convolutions and the heads stay float32.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from f0forge_pipeline.dsp.salience import BLUR_MASS
 from f0forge_pipeline.grid import N_BINS, N_SEMITONES
+from f0forge_pipeline.inference.card import SKIP_ONSETS
 from f0forge_pipeline.names import SINGLE_LINE_TASKS
-from f0forge_training.exporting.dense import FloatLayers, Operand
+from f0forge_training.exporting.dense import Calibration, FloatLayers, Operand
 from f0forge_training.exporting.follower import follow
 from f0forge_training.exporting.graph import Graph, Outputs
 from f0forge_training.models import Design
@@ -35,11 +37,11 @@ def write_sextet(layers: FloatLayers, network: Any, design: Design) -> Outputs:
     salience = _salience(graph, trunk, sextet, design)
     outputs: Outputs = {"salience": (salience, ("batch", n_tasks, N_BINS, "frames"))}
     if design.onsets:
-        both = layers.concat([stem, layers.operand(trunk)])
-        x = _residual_blocks(layers, both, sextet.onset_projection, sextet.onset_blocks)
-        x = graph.op("Sigmoid", _head(graph, x, *_weights(sextet.onset_head)))
-        x = graph.transpose(graph.reshape(x, 0, n_tasks, source.CELL_STEPS, -1), 0, 1, 3, 2)
-        onsets = graph.reshape(x, 0, n_tasks, N_SEMITONES, -1)
+        write = partial(_onsets, layers, stem, trunk, sextet, n_tasks)
+        if isinstance(layers, Calibration):  # its probes cannot be read inside a branch
+            onsets = write()
+        else:
+            onsets = graph.unless(SKIP_ONSETS, write, np.zeros((1, n_tasks, N_SEMITONES, 0)))
         outputs["onsets"] = (onsets, ("batch", n_tasks, N_SEMITONES, "steps"))
     return outputs
 
@@ -109,6 +111,14 @@ def _block(layers: FloatLayers, halves: Halves, block: Any) -> Halves:
 def _halves(layers: FloatLayers, x: Operand, block: Any) -> Halves:
     first, second = layers.values(x, [block.pitch_kernels.shape[0], block.time_kernels.shape[0]])
     return first, second
+
+
+def _onsets(layers: FloatLayers, stem: Operand, trunk: str, sextet: Any, n_tasks: int) -> str:
+    graph, both = layers.graph, layers.concat([stem, layers.operand(trunk)])
+    x = _residual_blocks(layers, both, sextet.onset_projection, sextet.onset_blocks)
+    x = graph.op("Sigmoid", _head(graph, x, *_weights(sextet.onset_head)))
+    x = graph.transpose(graph.reshape(x, 0, n_tasks, source.CELL_STEPS, -1), 0, 1, 3, 2)
+    return graph.reshape(x, 0, n_tasks, N_SEMITONES, -1)
 
 
 def _salience(graph: Graph, trunk: str, sextet: Any, design: Design) -> str:
