@@ -97,19 +97,33 @@ def evaluate(
     sweep: Annotated[
         bool, typer.Option("--sweep", help="Also score every threshold from 0.05 to 0.9.")
     ] = False,
+    estimates: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Score another system's files, in place of a model."),
+    ] = None,
 ) -> None:
     """Score a model, by default the shipped one, for each track and in the mean."""
-    from rich.console import Console
-
     from f0forge_pipeline.inference.model import load_model
     from f0forge_pipeline.inference.predict import Decoding, select_tasks
+    from f0forge_training.evaluation.baselines import score_folder
     from f0forge_training.evaluation.evaluate import score_recordings
     from f0forge_training.evaluation.recordings import gather_recordings
-    from f0forge_training.evaluation.report import tables, write_report
+    from f0forge_training.evaluation.report import show_report
     from f0forge_training.evaluation.sweep import describe, mean_curves, write_sweep
     from f0forge_training.evaluation.thresholds import CANDIDATES
 
     decoding = Decoding(threshold, max_polyphony, _refine_bins(refine, refine_bins))
+    if estimates:
+        if model or sweep or decoding != Decoding():
+            raise InputError("--estimates are scored as they are. Leave out the model's options.")
+        rows = score_folder(estimates, gather_recordings(sources, split))
+        rows = [row for row in rows if not task or row.task in task]
+        if not rows:
+            raise InputError(
+                f"{estimates}: has no estimate for a task that the tracks have labels for."
+            )
+        show_report(rows, out)
+        return
     loaded = load_model(model, task, gpu=True)
     rows, failures = score_recordings(
         loaded,
@@ -118,10 +132,7 @@ def evaluate(
         decoding=decoding,
         sweep=CANDIDATES.tolist() if sweep else (),
     )
-    for table in tables(rows):
-        Console().print(table, "")
-    if out and rows:
-        write_report(out, rows)
+    show_report(rows, out)
     if sweep and rows:
         curves = mean_curves(rows)
         typer.echo(describe(curves))
@@ -141,22 +152,26 @@ def predict(
         typer.Option(
             "--format",
             metavar="NAME",
-            help="csv (the default), jams, midi or salience. Repeatable.",
+            help="csv (the default), jams, midi, parts, notes, notes-jams or salience. Repeatable.",
         ),
     ] = None,
     threshold: _Threshold = None,
     max_polyphony: _Polyphony = None,
     refine: _Refine = False,
     refine_bins: _RefineBins = None,
+    tempo: Annotated[
+        float, typer.Option(metavar="BPM", help="Of the MIDI files. Notes keep their times.")
+    ] = 120,
 ) -> None:
-    """Estimate the pitches in recordings, by default with the shipped model."""
+    """Estimate the pitches and notes in recordings, by default with the shipped model."""
     from f0forge_pipeline.inference.batch import predict_files
     from f0forge_pipeline.inference.model import load_model
     from f0forge_pipeline.inference.predict import Decoding
 
     decoding = Decoding(threshold, max_polyphony, _refine_bins(refine, refine_bins))
     loaded, tasks = load_model(model, task, gpu=True), cast(list[Task], task)
-    predict_files(audio, out, loaded, tasks=tasks, forms=form or ["csv"], decoding=decoding)
+    forms = form or ["csv"]
+    predict_files(audio, out, loaded, tasks=tasks, forms=forms, decoding=decoding, tempo=tempo)
 
 
 def _refine_bins(refine: bool, stated: int | None) -> int:

@@ -26,6 +26,8 @@ from f0forge_pipeline.inference.formats import (
 )
 from f0forge_pipeline.inference.model import Model
 from f0forge_pipeline.inference.predict import Decoding, decode_tasks, select_tasks, stream_peaks
+from f0forge_pipeline.inference.transcriber import Transcriber
+from f0forge_pipeline.labels.midi import DEFAULT_TEMPO, check_tempo
 from f0forge_pipeline.names import Task
 from f0forge_pipeline.progress import progress_in_parts
 
@@ -42,6 +44,10 @@ class _Request:
     tasks: Sequence[Task]
     forms: Sequence[str]
     decoding: Decoding
+    tempo: float
+
+    def outputs(self, base: Path) -> list[Path]:
+        return [output_file(base, form, task) for form in self.forms for task in self.tasks]
 
 
 def predict_files(
@@ -52,11 +58,13 @@ def predict_files(
     tasks: Sequence[Task] | None,
     forms: Sequence[str],
     decoding: Decoding,
+    tempo: float = DEFAULT_TEMPO,
 ) -> None:
     """A folder stands for the audio in it. A bad file is named at the end, and the rest go on."""
-    request = _Request(model, select_tasks(model, tasks), forms, decoding)
+    request = _Request(model, select_tasks(model, tasks), forms, decoding, tempo)
     check_formats(forms)
-    names, failures = _output_names(paths)
+    check_tempo(tempo)
+    names, failures = _output_names(paths, request)
     n_done = 0
     with progress_in_parts("predict", len(names)) as show:
         for number, (name, file) in enumerate(names.items()):
@@ -83,8 +91,7 @@ def _show_share(show: Callable[[float], None], n_before: int, share: float) -> N
 def _predict_file(
     request: _Request, file: Path, base: Path, show_share: Callable[[float], None]
 ) -> None:
-    outputs = [output_file(base, form, task) for form in request.forms for task in request.tasks]
-    _protect_labels(file, outputs)
+    _protect_labels(file, request.outputs(base))
     write_formats(_analyse(request, file, base, show_share), request.forms)
 
 
@@ -94,6 +101,9 @@ def _analyse(
     model, tasks, decoding = request.model, request.tasks, request.decoding
     y = remove_hum(read_audio(file, sr=SR), sr=SR, overwrite=True)
     duration, n_frames, n_taken = len(y) / SR, frame_count(len(y), sr=SR), 0
+    transcriber = None
+    if any(FORMATS[form].needs_notes for form in request.forms):
+        transcriber = Transcriber(model.card, decoding, y)
     with ExitStack() as stack:
         arrays = {
             task: stack.enter_context(salience_file(output_file(base, "salience", task), n_frames))
@@ -108,11 +118,17 @@ def _analyse(
             if arrays:
                 arrays[task].write(block.T.astype("<f2").tobytes())
 
-        peaks = stream_peaks(model, y, tasks, decoding, take)
+        peaks = stream_peaks(
+            model, y, tasks, decoding, take, transcriber.take if transcriber else None
+        )
+    if transcriber:
+        transcriber.measure_audio()
     if not decoding.refine and not any(FORMATS[form].needs_audio for form in request.forms):
         y = np.empty(0)  # makes room: an hour of audio takes 300 MB
     pitches = decode_tasks(model.card, peaks, y, decoding)
-    return Result(base, duration, y, model.card, decoding, pitches)
+    if transcriber:
+        transcriber.take_pitches(pitches)
+    return Result(base, duration, y, model.card, decoding, pitches, transcriber, request.tempo)
 
 
 def _protect_labels(audio: Path, outputs: Sequence[Path]) -> None:
@@ -122,9 +138,10 @@ def _protect_labels(audio: Path, outputs: Sequence[Path]) -> None:
             raise InputError(f"{taken}: exists beside its audio. Move it, or use another --out.")
 
 
-def _output_names(paths: Sequence[Path]) -> tuple[dict[str, Path], list[str]]:
+def _output_names(paths: Sequence[Path], request: _Request) -> tuple[dict[str, Path], list[str]]:
     """Each file by the name of its output, and a message for each that cannot have one."""
-    names: dict[str, tuple[str, Path]] = {}
+    names: dict[str, Path] = {}
+    sources: dict[str, Path] = {}  # of each output
     failures = []
     for path in paths:
         files = find_recordings(path) if path.is_dir() else [path]
@@ -132,10 +149,14 @@ def _output_names(paths: Sequence[Path]) -> tuple[dict[str, Path], list[str]]:
             failures.append(f"{path}: no audio files were found in it.")
         for file in files:
             name = str(file.relative_to(path).with_suffix("")) if path.is_dir() else file.stem
-            _, other = names.setdefault(id_key(name), (name, file))
-            if other.resolve() != file.resolve():
+            keys = [id_key(str(output)) for output in request.outputs(Path(name))]
+            other = next((sources[key] for key in keys if key in sources), None)
+            if other is None:
+                names[name] = file
+                sources |= dict.fromkeys(keys, file)
+            elif other.resolve() != file.resolve():
                 failures.append(
                     f"{file}: its output would overwrite that of {other}. Rename one, or predict "
                     "them into different folders."
                 )
-    return dict(names.values()), failures
+    return names, failures

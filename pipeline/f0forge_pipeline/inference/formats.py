@@ -10,24 +10,26 @@ import numpy as np
 
 from f0forge_pipeline.errors import InputError, suggest
 from f0forge_pipeline.files import replacing
-from f0forge_pipeline.grid import N_BINS
+from f0forge_pipeline.grid import N_BINS, midi_to_hz
 from f0forge_pipeline.inference.card import Card
 from f0forge_pipeline.inference.predict import Decoding, voiced_pitches
-from f0forge_pipeline.labels.csv_files import write_csv
-from f0forge_pipeline.labels.jams_files import write_jams
-from f0forge_pipeline.labels.midi import write_midi
-from f0forge_pipeline.labels.notes import to_notes
+from f0forge_pipeline.inference.transcriber import Transcriber
+from f0forge_pipeline.labels.csv_files import write_csv, write_notes
+from f0forge_pipeline.labels.jams_files import write_jams, write_note_jams
+from f0forge_pipeline.labels.midi import DEFAULT_TEMPO, write_tracks
+from f0forge_pipeline.labels.source import Bend
 from f0forge_pipeline.labels.types import Known
 from f0forge_pipeline.names import Task
 
-Format = Literal["csv", "jams", "midi", "salience"]
+Format = Literal["csv", "jams", "midi", "parts", "notes", "notes-jams", "salience"]
 
 
 @dataclass(frozen=True)
 class Result:
     """All that was found in one recording. ``base`` is its outputs' path, without their endings.
 
-    ``y`` is the audio at SR. It is empty unless a format that was asked for ``needs_audio``.
+    ``y`` is the audio at SR. It is empty unless a format that was asked for ``needs_audio``, and
+    there is a ``transcriber`` only if one ``needs_notes``.
     """
 
     base: Path
@@ -36,6 +38,8 @@ class Result:
     card: Card
     decoding: Decoding
     pitches: Mapping[Task, np.ndarray]
+    transcriber: Transcriber | None = None
+    tempo: float = DEFAULT_TEMPO
 
 
 class Writer(NamedTuple):
@@ -44,6 +48,7 @@ class Writer(NamedTuple):
     ending: str
     write: Callable[[Result], None] | None
     needs_audio: bool = False
+    needs_notes: bool = False
 
 
 def check_formats(forms: Sequence[str]) -> None:
@@ -77,28 +82,69 @@ def _write_csv(result: Result) -> None:
 
 
 def _write_jams(result: Result) -> None:
-    source = {"method": "prediction", "model": result.card.model}
-    labels = {task: Known(voiced_pitches(hz), (source,)) for task, hz in result.pitches.items()}
-    thresholds = {task: result.decoding.threshold_for(result.card, task) for task in labels}
+    source, labels = {"method": "prediction", "model": result.card.model}, {}
+    for task, hz in result.pitches.items():
+        notes = tuple(_transcriber(result).sounding_notes(task))
+        labels[task] = Known(voiced_pitches(hz), (source,), notes=notes)
     write_jams(
         output_file(result.base, "jams"),
         labels,
         duration=result.duration,
         title=result.base.name,
-        provenance={"thresholds": thresholds},
+        provenance=_provenance(result),
     )
 
 
+def _write_note_jams(result: Result) -> None:
+    write_note_jams(
+        output_file(result.base, "notes-jams"),
+        {task: _transcriber(result).sounding_notes(task) for task in result.pitches},
+        duration=result.duration,
+        title=result.base.name,
+        provenance=_provenance(result),
+    )
+
+
+def _provenance(result: Result) -> dict[str, object]:
+    thresholds = {task: result.decoding.threshold_for(result.card, task) for task in result.pitches}
+    return {"thresholds": thresholds, "tuning_cents": _transcriber(result).tuning}
+
+
+def _write_notes(result: Result) -> None:
+    transcriber = _transcriber(result)
+    for task in result.pitches:
+        path = output_file(result.base, "notes", task)
+        write_notes(path, transcriber.notes(task), tuning=transcriber.tuning)
+
+
 def _write_midi(result: Result) -> None:
-    notes = {str(task): to_notes(voiced_pitches(hz)) for task, hz in result.pitches.items()}
-    with replacing(output_file(result.base, "midi")) as scratch:
-        write_midi(scratch, notes)
+    tracks = {str(task): _transcriber(result).task_track(task) for task in result.pitches}
+    _write_tracks(result, "midi", tracks)
+
+
+def _write_parts(result: Result) -> None:
+    _write_tracks(result, "parts", _transcriber(result).part_tracks())
+
+
+def _write_tracks(result: Result, form: str, tracks: Mapping[str, Bend]) -> None:
+    cents = _transcriber(result).tuning
+    text = f"Tuning: A4 = {midi_to_hz(69 + cents / 100):.1f} Hz ({cents:+g} cents)"
+    with replacing(output_file(result.base, form)) as scratch:
+        write_tracks(scratch, tracks, tempo=result.tempo, text=text)
+
+
+def _transcriber(result: Result) -> Transcriber:
+    assert result.transcriber, "the format's row in FORMATS must say that it needs notes"
+    return result.transcriber
 
 
 FORMATS: dict[str, Writer] = {
     "csv": Writer(".{task}.csv", _write_csv),
-    "jams": Writer(".jams", _write_jams),
-    "midi": Writer(".mid", _write_midi),
+    "jams": Writer(".jams", _write_jams, needs_notes=True),
+    "midi": Writer(".mid", _write_midi, needs_notes=True),
+    "parts": Writer(".parts.mid", _write_parts, needs_notes=True),
+    "notes": Writer(".{task}.notes.csv", _write_notes, needs_notes=True),
+    "notes-jams": Writer(".notes.jams", _write_note_jams, needs_notes=True),
     # Too large to keep, so it is written while the model runs.
     "salience": Writer(".{task}.npy", None),
 }

@@ -1,7 +1,8 @@
-"""Salience and pitches for each task, from a file or an array of samples."""
+"""Salience, pitches and notes for each task, from a file or an array of samples."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 
@@ -10,20 +11,17 @@ import numpy as np
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.dsp.hcqt import at_grid_rate
 from f0forge_pipeline.dsp.hum import remove_hum
-from f0forge_pipeline.dsp.refinement import refine_line
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import SR, frame_count, frame_times
 from f0forge_pipeline.inference.card import Card
-from f0forge_pipeline.inference.decode import (
-    Peaks,
-    all_peaks,
-    decode_line,
-    decode_peaks,
-    line_peaks,
-)
+from f0forge_pipeline.inference.decode import Peaks
 from f0forge_pipeline.inference.model import Model, Outputs, load_model
-from f0forge_pipeline.labels.types import Pitches
-from f0forge_pipeline.names import SINGLE_LINE_TASKS, Task
+from f0forge_pipeline.inference.options import AS_TRAINED as AS_TRAINED
+from f0forge_pipeline.inference.options import Decoding as Decoding
+from f0forge_pipeline.inference.transcriber import Transcriber
+from f0forge_pipeline.labels.notes import to_notes
+from f0forge_pipeline.labels.types import Note, Pitches
+from f0forge_pipeline.names import Task
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +34,19 @@ class Estimate:
 
     salience: np.ndarray
     pitches: np.ndarray
+    # Not a field, since programs may rely on there being two.
+    find_notes: InitVar[Callable[[], list[Note]] | None] = None
+
+    def __post_init__(self, find_notes: Callable[[], list[Note]] | None) -> None:
+        object.__setattr__(self, "_find_notes", find_notes)
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        """Each has a ``start`` and an ``end`` in seconds, a ``midi`` key and a ``velocity``."""
+        find_notes = getattr(self, "_find_notes", None)
+        if find_notes:
+            return list(find_notes())
+        return to_notes(voiced_pitches(self.pitches))
 
     @property
     def times(self) -> np.ndarray:
@@ -43,38 +54,20 @@ class Estimate:
         return frame_times(len(self.pitches))
 
 
-@dataclass(frozen=True)
-class Decoding:
-    """Options for decoding. ``refine`` is how many bins of 10 cents a line may move by."""
+class Prediction(dict[Task, Estimate]):
+    """Each task's estimate, and what they share. Notes are found when first asked for."""
 
-    threshold: float | None = None
-    max_polyphony: int | None = None
-    refine: int = 0
+    transcriber: Transcriber
 
-    def __post_init__(self) -> None:
-        if not 0 <= (self.threshold or 0) <= 1:
-            raise InputError(f"The threshold is {self.threshold}. Give one from 0 to 1.")
-        if self.max_polyphony is not None and self.max_polyphony < 1:
-            raise InputError(f"The cap on polyphony is {self.max_polyphony}. Give 1 or more.")
-        if self.refine < 0:
-            raise InputError(f"Refinement is by {self.refine} bins. Give 0 or more; 25 is usual.")
+    @cached_property
+    def parts(self) -> dict[str, list[Note]]:
+        """Each played note once, under vocal, bass, piano, guitar or other."""
+        return self.transcriber.parts()
 
-    def peaks(self, card: Card, task: Task, salience: np.ndarray) -> Peaks:
-        if task in SINGLE_LINE_TASKS:
-            return line_peaks(salience, card.decoder)
-        return all_peaks(salience, card.decoder, self.threshold_for(card, task))
-
-    def pitches(self, card: Card, task: Task, peaks: Peaks, y: np.ndarray) -> np.ndarray:
-        if task not in SINGLE_LINE_TASKS:
-            return decode_peaks(peaks, self.threshold_for(card, task), self.max_polyphony).hz
-        hz = decode_line(peaks, card.decoder, self.threshold_for(card, task))
-        return refine_line(y, hz, reach=self.refine) if self.refine else hz
-
-    def threshold_for(self, card: Card, task: Task) -> float:
-        return card.thresholds[task] if self.threshold is None else self.threshold
-
-
-AS_TRAINED = Decoding()
+    @property
+    def tuning(self) -> float:
+        """In cents from A = 440 Hz. The notes' keys are counted from it."""
+        return self.transcriber.tuning
 
 
 def voiced_pitches(hz: np.ndarray) -> Pitches:
@@ -90,8 +83,8 @@ def predict(
     threshold: float | None = None,
     max_polyphony: int | None = None,
     refine: int = 0,
-) -> dict[Task, Estimate]:
-    """Estimate the pitches in a recording, for each task of a trained model.
+) -> Prediction:
+    """Estimate the pitches and notes in a recording, for each task of a trained model.
 
     Parameters
     ----------
@@ -115,7 +108,11 @@ def predict(
     dict of str to Estimate
         For each task: ``salience`` (frequency, time), ``pitches`` in Hz, and ``times`` in seconds.
         For melody, bass and vocal, ``pitches`` is (time,), and negative where unvoiced. For the
-        other tasks it is (time, voice), and 0 where a voice rests.
+        other tasks it is (time, voice), and 0 where a voice rests. ``notes`` is a list of
+        ``(start, end, midi, velocity)``, in seconds and keys.
+
+        The dict also has ``parts``, with each played note once under its instrument's name, and
+        ``tuning``, in cents from A = 440 Hz. Notes are found only when first asked for.
 
     Raises
     ------
@@ -131,15 +128,15 @@ def predict(
     (360, 87)
     >>> bool(abs(found.pitches[40, 0] - 220) < 2)
     True
+    >>> [note.midi for note in found.notes]
+    [57]
     """
-    decoding, loaded = (
-        Decoding(threshold, max_polyphony, refine),
-        load_model(model, tasks, gpu=True),
-    )
+    decoding = Decoding(threshold, max_polyphony, refine)
+    loaded = load_model(model, tasks, gpu=True)
     tasks = select_tasks(loaded, tasks)
     if isinstance(audio, str | PathLike):
-        return estimate(loaded, read_audio(Path(audio), sr=SR), tasks, decoding)
-    return estimate(loaded, at_grid_rate(audio, sr), tasks, decoding)
+        return transcribe(loaded, read_audio(Path(audio), sr=SR), tasks, decoding)
+    return transcribe(loaded, at_grid_rate(audio, sr), tasks, decoding)
 
 
 def select_tasks(model: Model, tasks: Sequence[Task] | None) -> Sequence[Task]:
@@ -158,6 +155,26 @@ def estimate(
     blocks: dict[Task, list[np.ndarray]] = {task: [] for task in tasks}
     found = stream_pitches(model, y, tasks, decoding, lambda t, block: blocks[t].append(block))
     return {task: Estimate(np.hstack(blocks.pop(task)), found[task]) for task in tasks}
+
+
+def transcribe(
+    model: Model, y: np.ndarray, tasks: Sequence[Task], decoding: Decoding = AS_TRAINED
+) -> Prediction:
+    """As ``estimate``, whose notes come from the pitches alone, but with all that notes need."""
+    y = remove_hum(y, sr=SR)
+    transcriber = Transcriber(model.card, decoding, y.copy())  # the caller may use its array again
+    blocks: dict[Task, list[np.ndarray]] = {task: [] for task in tasks}
+    peaks = stream_peaks(
+        model, y, tasks, decoding, lambda t, block: blocks[t].append(block), transcriber.take
+    )
+    found = decode_tasks(model.card, peaks, y, decoding)
+    transcriber.take_pitches(found)
+    prediction = Prediction()
+    prediction.transcriber = transcriber
+    for task in tasks:
+        find_notes = partial(transcriber.notes, task)
+        prediction[task] = Estimate(np.hstack(blocks.pop(task)), found[task], find_notes)
+    return prediction
 
 
 def stream_pitches(

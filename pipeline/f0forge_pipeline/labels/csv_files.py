@@ -1,12 +1,13 @@
-"""Pitches as CSV: seconds, then Hz, with no header."""
+"""Pitches as CSV: seconds, then Hz, with no header. Notes have a header."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from f0forge_pipeline.files import replacing, write_text
-from f0forge_pipeline.grid import FRAME_SECONDS, frame_times
-from f0forge_pipeline.labels.types import Pitches
+from f0forge_pipeline.grid import FRAME_SECONDS, frame_times, midi_to_hz
+from f0forge_pipeline.labels.types import Note, Pitches
 
 _ROWS_AT_ONCE = 4096
 
@@ -33,3 +34,12 @@ def write_points(path: Path, pitches: Pitches) -> None:
     frames, voices = np.nonzero(pitches.hz)
     rows = zip((frames * FRAME_SECONDS).tolist(), pitches.hz[frames, voices].tolist(), strict=True)
     write_text(path, "".join(f"{time:.6f},{hz:.3f}\n" for time, hz in rows))
+
+
+def write_notes(path: Path, notes: Iterable[Note], *, tuning: float = 0) -> None:
+    """A row for each note. Its Hz are those of its key, in a ``tuning`` of that many cents."""
+    rows = ["onset,offset,midi,velocity,hz\n"]
+    for start, end, key, velocity in notes:
+        hz = midi_to_hz(key + tuning / 100)
+        rows.append(f"{start:.4f},{end:.4f},{key:g},{velocity},{hz:.3f}\n")
+    write_text(path, "".join(rows))

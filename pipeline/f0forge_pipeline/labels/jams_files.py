@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from f0forge_pipeline.files import replacing
+from f0forge_pipeline.files import replacing, write_text
 from f0forge_pipeline.grid import fit_length, frame_times
-from f0forge_pipeline.labels.types import Known, Label, Missing
+from f0forge_pipeline.labels.types import Known, Label, Missing, Note
 from f0forge_pipeline.names import Task
 
 VERSION = 2
@@ -45,6 +45,39 @@ def write_jams(
             file.write((",\n" if number else "\n") + _left_open(_heading(task, label, duration)))
             file.writelines(_data(label))
         file.write("]}\n")
+
+
+def write_note_jams(
+    path: Path,
+    notes: Mapping[Task, Iterable[Note]],
+    *,
+    duration: float,
+    title: str,
+    provenance: Mapping[str, Any],
+) -> None:
+    """A model's notes, as one ``note_midi`` annotation for each task."""
+    annotations = []
+    for task, played in notes.items():
+        data, velocities = [], []
+        for start, end, midi, velocity in played:
+            row = {"time": start, "duration": end - start, "value": midi, "confidence": None}
+            data.append(_rounded(row))
+            velocities.append(velocity)
+        annotations.append(
+            {
+                "namespace": "note_midi",
+                "time": 0,
+                "duration": duration,
+                "annotation_metadata": {
+                    "annotation_tools": "f0forge",
+                    "data_source": "model-labelled",
+                },
+                "sandbox": {"task": task, "velocities": velocities},
+                "data": data,
+            }
+        )
+    document = jams_head(title, "", duration, provenance) | {"annotations": annotations}
+    write_text(path, json.dumps(document, allow_nan=False) + "\n")
 
 
 def jams_head(title: str, artist: str, duration: float, provenance: Mapping[str, Any]) -> dict:

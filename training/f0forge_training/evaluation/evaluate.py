@@ -12,7 +12,8 @@ from f0forge_pipeline.corpus.splits import name_key
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.grid import SR, frame_count
 from f0forge_pipeline.inference.model import Model
-from f0forge_pipeline.inference.predict import AS_TRAINED, Decoding, estimate
+from f0forge_pipeline.inference.predict import AS_TRAINED, Decoding, transcribe
+from f0forge_pipeline.labels.note_scores import has_notes, label_note_scores
 from f0forge_pipeline.labels.scores import average_precision, label_scores
 from f0forge_pipeline.labels.targets import known_cells
 from f0forge_pipeline.labels.types import Known, Pitches
@@ -85,11 +86,14 @@ def _score(
     tasks = [task for task in tasks if task in references]
     if not tasks:
         return
-    for task, result in estimate(model, y, tasks, decoding).items():
+    prediction = transcribe(model, y, tasks, decoding)
+    for task, result in prediction.items():
         label = references[task]
         scores, swept = label_scores(label, result.pitches), {}
         known_salience = result.salience * known_cells(label, result.salience.shape[1])
         scores["average_precision"] = average_precision(label.pitches, known_salience)
+        if has_notes(label):
+            scores |= label_note_scores(label, prediction.transcriber.sounding_notes(task))
         for threshold in sweep:
             other = replace(decoding, threshold=threshold)
             hz = other.pitches(model.card, task, other.peaks(model.card, task, result.salience), y)
@@ -120,11 +124,17 @@ def frame_scores(reference: Pitches, hz: np.ndarray) -> dict[str, float]:
 
 
 def mean_scores(rows: Sequence[Row]) -> Means:
+    """A note score is the mean over the tracks that have one, which ``note_tracks`` counts."""
     groups = defaultdict(list)
     for row in rows:
         groups[row.test_set, row.task].append(row.scores)
     means: Means = defaultdict(dict)
     for (test_set, task), scores in groups.items():
-        figures = {name: round(fmean(each[name] for each in scores), 2) for name in scores[0]}
-        means[test_set][task] = figures | {"tracks": len(scores)}
+        figures = {}
+        for name in dict.fromkeys(name for each in scores for name in each):
+            figures[name] = round(fmean(each[name] for each in scores if name in each), 2)
+        figures["tracks"] = len(scores)
+        if "note_f1" in figures:
+            figures["note_tracks"] = sum("note_f1" in each for each in scores)
+        means[test_set][task] = figures
     return dict(means)

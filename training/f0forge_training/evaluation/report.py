@@ -1,14 +1,23 @@
 """Scores as files and tables: DVC metrics, a row for each track, and a plot."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from f0forge_pipeline.files import replacing, write_json, write_table
-from f0forge_pipeline.names import SINGLE_LINE_TASKS, TASKS
+from f0forge_pipeline.names import SINGLE_LINE_TASKS, TASKS, Task
 from f0forge_training.evaluation.evaluate import Row, headline_measure, mean_scores
+
+
+def show_report(rows: Sequence[Row], out: Path | None) -> None:
+    """Prints the tables, and writes the files if there is a folder for them."""
+    for table in tables(rows):
+        Console().print(table, "")
+    if out and rows:
+        write_report(out, rows)
 
 
 def write_report(out: Path, rows: Sequence[Row]) -> None:
@@ -25,18 +34,35 @@ def track_table(rows: Sequence[Row]) -> list[Sequence[object]]:
 
 
 def tables(rows: Sequence[Row]) -> Iterator[Table]:
-    """For each test set, the headline score of each track and task, and their means."""
+    """For each test set, the headline frame scores; then the note scores, if it has any."""
     for test_set, means in mean_scores(rows).items():
-        scores = {(r.track, r.task): f"{r.headline:.1f}" for r in rows if r.test_set == test_set}
-        table = Table(title=Text(test_set), title_justify="left", title_style="bold", box=None)
-        table.add_column("track", overflow="fold")
-        for task in means:
-            table.add_column(f"{task}\n{short_measure(task)}", justify="right")
-        for track in sorted({track for track, _ in scores}):
-            table.add_row(Text(track), *(scores.get((track, task), "") for task in means))
-        figures = (f"{each[headline_measure(task)]:.1f}" for task, each in means.items())
-        table.add_row("mean", *figures, style="bold")
-        yield table
+        of_set = [row for row in rows if row.test_set == test_set]
+        frames = {(task, headline_measure(task)): short_measure(task) for task in means}
+        yield _table(test_set, of_set, means, frames)
+        with_notes = [row for row in of_set if "note_f1" in row.scores]
+        tasks = [task for task in means if "note_f1" in means[task]]
+        if tasks:
+            notes = {(task, "note_f1"): "note F1" for task in tasks}
+            yield _table(test_set, with_notes, means, notes)
+
+
+def _table(
+    title: str,
+    rows: Sequence[Row],
+    means: Mapping[Task, Mapping[str, float]],
+    columns: Mapping[tuple[Task, str], str],
+) -> Table:
+    """A line for each track, and their mean. ``columns`` has a label for each task and measure."""
+    scores = {(row.track, row.task): row.scores for row in rows}
+    table = Table(title=Text(title), title_justify="left", title_style="bold", box=None)
+    table.add_column("track", overflow="fold")
+    for (task, _), label in columns.items():
+        table.add_column(f"{task}\n{label}", justify="right")
+    for track in sorted({row.track for row in rows}):
+        figures = (scores.get((track, task), {}).get(measure) for task, measure in columns)
+        table.add_row(Text(track), *("" if each is None else f"{each:.1f}" for each in figures))
+    table.add_row("mean", *(f"{means[task][name]:.1f}" for task, name in columns), style="bold")
+    return table
 
 
 def short_measure(task: str) -> str:
