@@ -14,7 +14,7 @@ def line(hz):
     return Known(Pitches.from_line(np.full(N_FRAMES, hz)))
 
 
-def test_each_frame_has_one_state_and_counts_once_for_a_cause():
+def test_the_states_share_the_time_and_a_frame_counts_once_for_a_cause():
     regions = [Unknown(0, 2, reason="noisy"), Unknown(1, 3, reason="noisy")]
     voice = line(440).with_doubts([*regions, Unknown(2, 7, 400, 500, "unsure")])
     labels = {"vocal": voice, "multif0": Known.union([voice, line(55)], N_FRAMES)}
@@ -22,7 +22,7 @@ def test_each_frame_has_one_state_and_counts_once_for_a_cause():
     mixes = [mix_yield("orig", labels, N_FRAMES, ["gtr"])]
     rows = task_rows(mixes)["Original mixes"]
     assert list(rows["vocal"].values()) == pytest.approx([3, 0, 4, 3, 0], abs=0.02)
-    assert list(rows["multif0"].values()) == pytest.approx([3, 0, 7, 0, 0], abs=0.02)
+    assert list(rows["multif0"].values()) == pytest.approx([5, 0, 5, 0, 0], abs=0.02)
     assert (rows["piano"]["no such part"], rows["guitar"]["missing"]) == pytest.approx(
         (10, 10), abs=0.02
     )
@@ -31,6 +31,14 @@ def test_each_frame_has_one_state_and_counts_once_for_a_cause():
         ["unsure", "unknown", "5.0", "0", "multif0, vocal"],
         ["noisy", "unknown", "3.0", "0", "multif0, vocal"],
     ]
+
+
+def test_a_chord_loses_only_the_share_of_its_pitches_that_is_unknown():
+    chord = Known.union([line(hz) for hz in (220, 277, 330, 440)], N_FRAMES)
+    doubts = [Unknown(0, 8, 415, 466, "unsure"), Unknown(0, 8, 427, 453, "disputed")]
+    seconds = mix_yield("orig", {"piano": chord.with_doubts(doubts)}, N_FRAMES, [])["seconds"]
+    wanted = {"labelled": 8, "partly unknown": 2, "unknown": 0}
+    assert seconds["piano"] == pytest.approx(wanted, abs=0.02)
 
 
 @pytest.mark.parametrize("stems", [["a", "a: take 2"], []])

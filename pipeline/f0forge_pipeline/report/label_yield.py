@@ -1,7 +1,7 @@
 """The yield of a build: how much of its audio is labelled for each task, and why the rest is not.
 
-Every frame of a mix is in one of the ``STATES`` for each task. Original mixes and remixes are
-counted apart, since only the former are wholly real.
+For each task, a mix's time is shared among the ``STATES``. Original mixes and remixes are counted
+apart, since only the former are wholly real.
 """
 
 from collections import Counter, defaultdict
@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from f0forge_pipeline.grid import FRAME_SECONDS, N_BINS, bins_to_hz, fit_length
-from f0forge_pipeline.labels.types import Known, Label, Missing
+from f0forge_pipeline.grid import FRAME_SECONDS, N_BINS, bins_to_hz, fit_length, hz_to_midi
+from f0forge_pipeline.labels.types import Known, Label, Missing, Unknown
 from f0forge_pipeline.names import TASKS, Mix, Task
 from f0forge_pipeline.report.page import Table
 
@@ -106,28 +106,39 @@ def _seconds_by_state(label: Label, n_frames: int) -> dict[str, float]:
         return {"missing": n_frames * FRAME_SECONDS}
     if label.state == "null":
         return {"no such part": n_frames * FRAME_SECONDS}
-    is_touched, is_unknown = _unknown_frames(label, n_frames)
+    n_known = np.count_nonzero(fit_length(label.pitches.hz, n_frames), axis=1)
+    n_unknown = _count_unknown_pitches(label, n_frames)
+    in_passage = np.zeros(n_frames, bool)
+    for region in filter(_is_passage, label.unknown):
+        in_passage[region.frames] = True
+    # A chord with one unknown pitch in four loses a quarter of its time. In an unknown passage
+    # another stem's pitches still train, but nobody knows what share of the whole they are.
+    lost = np.where(in_passage, 1, n_unknown / np.maximum(n_known + n_unknown, 1))
+    is_unknown = in_passage & (n_known == 0)
     return {
-        "labelled": _seconds(~is_touched),
-        "partly unknown": _seconds(is_touched & ~is_unknown),
+        "labelled": _seconds(1 - lost),
+        "partly unknown": _seconds(lost[~is_unknown]),
         "unknown": _seconds(is_unknown),
     }
 
 
-def _unknown_frames(label: Known, n_frames: int) -> tuple[np.ndarray, np.ndarray]:
-    """The frames in which something is unknown, and those in which everything is."""
-    is_touched, is_covered = np.zeros((2, n_frames), bool)
+def _is_passage(region: Unknown) -> bool:
+    return region.low <= _LOWEST_HZ and region.high >= _HIGHEST_HZ
+
+
+def _count_unknown_pitches(label: Known, n_frames: int) -> np.ndarray:
+    """In each frame. A key that is unknown for several reasons counts once."""
+    by_key: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(n_frames, bool))
     for region in label.unknown:
-        span = region.frames
-        is_touched[span] = True
-        if region.low <= _LOWEST_HZ and region.high >= _HIGHEST_HZ:
-            is_covered[span] = True
-    # Another stem's pitches still train inside an unknown passage.
-    return is_touched, is_covered & ~fit_length(label.pitches.voiced, n_frames)
+        if not _is_passage(region):
+            ends = np.clip([region.low, region.high], _LOWEST_HZ, _HIGHEST_HZ)
+            by_key[round(hz_to_midi(ends).mean())][region.frames] = True
+    return sum(by_key.values(), np.zeros(n_frames, int))
 
 
 def _seconds(frames: np.ndarray) -> float:
-    return int(frames.sum()) * FRAME_SECONDS
+    """From a mask, or from a share of each frame."""
+    return float(frames.sum()) * FRAME_SECONDS
 
 
 def _summed(mixes: Sequence[dict], task: Task) -> dict[str, float]:
