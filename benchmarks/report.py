@@ -15,9 +15,9 @@ from f0forge_pipeline.files import read_json
 from f0forge_pipeline.grid import FRAME_SECONDS, SR, frame_count
 from f0forge_pipeline.labels.store import load_labels
 from f0forge_pipeline.labels.types import Known, Pitches
+from f0forge_pipeline.pages.page import Page, View, task_layers
+from f0forge_pipeline.pages.render import start_report, write_page
 from f0forge_pipeline.report.dataset import write_front
-from f0forge_pipeline.report.page import Page, View, task_layers
-from f0forge_pipeline.report.render import start_report, write_page
 from f0forge_pipeline.stages.catalog import read_catalog
 from harness import bytes_in, row, wall_seconds
 

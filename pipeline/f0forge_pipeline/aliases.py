@@ -26,6 +26,10 @@ ALIASES = {
     f"{_PIPELINE}.labels.tables:query": f"{_PIPELINE}.labels.binary_tables:query",
     f"{_PIPELINE}.labels.midi:log": f"{_PIPELINE}.labels.read:log",
     f"{_PIPELINE}.labels.midi:read_notes": f"{_PIPELINE}.labels.midi_reading:read_notes",
+    **{
+        f"{_PIPELINE}.report.{name}": f"{_PIPELINE}.pages.{name}"
+        for name in ("media", "page", "render")
+    },
     f"{_PIPELINE}.stages.fonts:log": f"{_PIPELINE}.synthesis.surveys:log",
     f"{_TRAINING}.models.layers:RARE": f"{_TRAINING}.models.layers:INITIAL_LOGIT_BIAS",
     f"{_TRAINING}.inference": f"{_PIPELINE}.inference",

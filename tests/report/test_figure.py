@@ -3,8 +3,8 @@ import pytest
 from PIL import Image
 
 from f0forge_pipeline.labels.types import Known, Pitches, Unknown
+from f0forge_pipeline.pages.page import Page, View, task_layers
 from f0forge_pipeline.report.figure import write_png
-from f0forge_pipeline.report.page import Page, View, task_layers
 
 N_FRAMES = 861  # ten seconds
 

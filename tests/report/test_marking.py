@@ -7,8 +7,8 @@ from playwright.sync_api import expect
 from f0forge_pipeline.grid import FRAME_SECONDS, hz_to_midi
 from f0forge_pipeline.labels.review import Mark, apply_review, read_review
 from f0forge_pipeline.labels.types import Known, Pitches, Unknown
-from f0forge_pipeline.report.page import Page, View, label_layer, task_layers
-from f0forge_pipeline.report.render import start_report, write_page
+from f0forge_pipeline.pages.page import Page, View, label_layer, task_layers
+from f0forge_pipeline.pages.render import start_report, write_page
 
 TRACK, STEM = 'Song: "é" #1', "lead, vox: {1} \\ 🎤"
 N_FRAMES = round(10 / FRAME_SECONDS)

@@ -25,7 +25,7 @@ from f0forge_pipeline.labels.read import place_reading, read_known
 from f0forge_pipeline.labels.source import LabelFile
 from f0forge_pipeline.labels.types import Known, Label, Missing
 from f0forge_pipeline.names import TASKS, Task
-from f0forge_pipeline.report.page import (
+from f0forge_pipeline.pages.page import (
     PALETTE,
     TASK_COLOURS,
     Layer,

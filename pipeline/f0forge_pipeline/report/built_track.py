@@ -22,8 +22,7 @@ from f0forge_pipeline.labels.review import Mark
 from f0forge_pipeline.labels.store import load_labels
 from f0forge_pipeline.labels.types import Known, Label, Pitches
 from f0forge_pipeline.names import MIXES, Mix, Task
-from f0forge_pipeline.report.label_yield import mix_yield
-from f0forge_pipeline.report.page import (
+from f0forge_pipeline.pages.page import (
     TASK_COLOURS,
     Page,
     Predictor,
@@ -34,7 +33,8 @@ from f0forge_pipeline.report.page import (
     label_layer,
     task_layers,
 )
-from f0forge_pipeline.report.render import write_page
+from f0forge_pipeline.pages.render import write_page
+from f0forge_pipeline.report.label_yield import mix_yield
 from f0forge_pipeline.runner.stage import Job
 from f0forge_pipeline.stages.audit import read_audited_labels, read_findings
 from f0forge_pipeline.stages.synthesize import read_replacement, read_replacement_labels

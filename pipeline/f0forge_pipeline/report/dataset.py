@@ -16,9 +16,9 @@ from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import read_json
 from f0forge_pipeline.grid import FRAME_SECONDS
 from f0forge_pipeline.names import MIXES, SPLITS, TASKS
+from f0forge_pipeline.pages.page import TASK_COLOURS, Predictor, Table
+from f0forge_pipeline.pages.render import start_report, templates_digest, write_html
 from f0forge_pipeline.report import built_track, label_yield
-from f0forge_pipeline.report.page import TASK_COLOURS, Predictor, Table
-from f0forge_pipeline.report.render import start_report, templates_digest, write_html
 from f0forge_pipeline.runner.cluster import Cluster
 from f0forge_pipeline.runner.results import Workspace, read_stamp
 from f0forge_pipeline.runner.run import count_work, run_one_stage

@@ -13,8 +13,8 @@ from matplotlib.path import Path as Outline
 from f0forge_pipeline.files import replacing
 from f0forge_pipeline.grid import FRAME_SECONDS, hz_to_midi
 from f0forge_pipeline.labels.types import HIGHEST_HZ, Pitches, Unknown
-from f0forge_pipeline.report import media
-from f0forge_pipeline.report.page import Layer, Page
+from f0forge_pipeline.pages import media
+from f0forge_pipeline.pages.page import Layer, Page
 
 _UNKNOWN_COLOUR = "#7a68d6"
 

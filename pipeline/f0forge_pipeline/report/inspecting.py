@@ -9,10 +9,10 @@ from rich.text import Text
 
 from f0forge_pipeline.config.params import ClusterParams
 from f0forge_pipeline.errors import InputError
+from f0forge_pipeline.pages.page import Page, Predictor
+from f0forge_pipeline.pages.render import start_report, write_page
 from f0forge_pipeline.report.any_jams import jams_page
 from f0forge_pipeline.report.dataset import write_report
-from f0forge_pipeline.report.page import Page, Predictor
-from f0forge_pipeline.report.render import start_report, write_page
 
 log = logging.getLogger(__name__)
 

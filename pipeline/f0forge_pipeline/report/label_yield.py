@@ -13,7 +13,7 @@ import numpy as np
 from f0forge_pipeline.grid import FRAME_SECONDS, N_BINS, bins_to_hz, fit_length, hz_to_midi
 from f0forge_pipeline.labels.types import Known, Label, Missing, Unknown
 from f0forge_pipeline.names import TASKS, Mix, Task
-from f0forge_pipeline.report.page import Table
+from f0forge_pipeline.pages.page import Table
 
 STATES = ("labelled", "no such part", "partly unknown", "unknown", "missing")
 GROUPS = ("Original mixes", "Remixes")

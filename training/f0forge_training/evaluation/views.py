@@ -14,7 +14,7 @@ from f0forge_pipeline.labels.scores import label_scores, only_known
 from f0forge_pipeline.labels.targets import known_cells
 from f0forge_pipeline.labels.types import Known, Label, Pitches
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, Task
-from f0forge_pipeline.report.page import Layer, Predictor, View
+from f0forge_pipeline.pages.page import Layer, Predictor, View
 from f0forge_pipeline.runner.fingerprint import file_digest
 
 

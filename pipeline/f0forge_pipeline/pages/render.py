@@ -1,5 +1,6 @@
 """Writes pages: HTML from the templates, and a track's data as a script beside it."""
 
+import hashlib
 import json
 import shutil
 from functools import cache
@@ -18,9 +19,8 @@ from f0forge_pipeline.labels.csv_files import write_points
 from f0forge_pipeline.labels.midi import write_midi
 from f0forge_pipeline.labels.notes import to_notes
 from f0forge_pipeline.labels.types import HIGHEST_HZ, Pitches, Unknown
-from f0forge_pipeline.report import media
-from f0forge_pipeline.report.page import Layer, Page, View
-from f0forge_pipeline.runner.fingerprint import file_digest
+from f0forge_pipeline.pages import media
+from f0forge_pipeline.pages.page import Layer, Page, View
 
 _HERE = Path(__file__).parent
 _SIGNATURE = '<meta name="generator" content="f0forge">'
@@ -36,7 +36,8 @@ def start_report(out: Path) -> None:
 
 
 def templates_digest() -> list[str]:
-    return [file_digest(file) for file in sorted((_HERE / "templates").iterdir())]
+    files = sorted((_HERE / "templates").iterdir())
+    return [hashlib.sha256(file.read_bytes()).hexdigest() for file in files]
 
 
 def write_html(path: Path, template: str, **values: Any) -> None:

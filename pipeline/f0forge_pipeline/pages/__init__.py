@@ -1,0 +1,1 @@
+"""Pages that show and play pitches in a browser: their contents, media, templates and scripts."""
