@@ -62,7 +62,7 @@ def test_loud_hum_alone_becomes_silence():
 
 
 @pytest.mark.parametrize("sr", [SR, AUDIO_SR])
-@pytest.mark.parametrize("db", [-35, -60])
+@pytest.mark.parametrize("db", [-35, -55])
 def test_a_rest_is_muted_and_the_note_loses_its_hum(sr, db):
     # Long enough for several batches, one of which ends in the note.
     note = tone(330, 2, start=5, length=8, sr=sr)
@@ -73,6 +73,13 @@ def test_a_rest_is_muted_and_the_note_loses_its_hum(sr, db):
     assert level_db((clean - note)[round(5.2 * sr) : round(6.8 * sr)]) < db - 10
     assert remove_hum(y, sr=sr, overwrite=True) is y
     assert np.array_equal(y, clean)
+
+
+def test_music_over_faint_hum_keeps_its_samples():
+    y = tone(330, 1, length=3, sr=SR) + hum(50, 3, -70)
+    clean = remove_hum(y, sr=SR)
+    assert np.array_equal(clean[:SR], y[:SR])
+    assert not clean[round(1.05 * SR) :].any()
 
 
 @pytest.mark.parametrize("suffix", [".mp3", ".ogg"])
