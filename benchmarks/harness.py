@@ -1,12 +1,15 @@
 """What the benchmarks share. Each prints rows of: what, ours, the peer, and their ratio."""
 
 import argparse
+import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -44,3 +47,32 @@ def bytes_in(folder: Path) -> int:
 def row(what: str, ours: float, peer: float, unit: str, note: str = "") -> None:
     figures = f"{ours:.4g} against {peer:.4g} {unit}"
     print(f"{what:<44} {figures:<38} ratio {ours / peer:<7.3g} {note}", flush=True)
+
+
+def tree_environment(tree: Path) -> dict[str, str]:
+    """For a process that imports f0forge from a source tree, such as a release's, and writes
+    nothing into it. Start it with ``python -P``.
+    """
+    folders = [tree, tree / "pipeline", tree / "training", Path(__file__).parent]
+    caches = Path(tempfile.gettempdir()) / "f0forge-benchmarks"
+    return os.environ | {
+        "PYTHONPATH": os.pathsep.join(str(folder.absolute()) for folder in folders),
+        "PYTHONDONTWRITEBYTECODE": "",
+        "PYTHONPYCACHEPREFIX": str(caches / "bytecode"),
+        "NUMBA_CACHE_DIR": str(caches / "numba"),
+    }
+
+
+def result_of(tree: Path, call: str, cores: list[int]) -> Any:
+    """What ``module.function(...)`` of a benchmark returns, on a tree's code and those cores."""
+    code = f"import json, {call.partition('.')[0]}; print(json.dumps({call}))"
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", code],
+        env=tree_environment(tree) | {"OMP_NUM_THREADS": str(len(cores))},
+        preexec_fn=lambda: os.sched_setaffinity(0, cores),
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout.splitlines()[-1])

@@ -134,10 +134,14 @@ class FeatureArrays:
 
     def read(self, example: Example, start: int, n_frames: int) -> np.ndarray:
         """As float32 (plane, frequency, time), with zeros past the end."""
+        planes = self.planes(example, start, start + n_frames)
+        return dequantise(planes, np.arange(len(planes)), 0, n_frames)
+
+    def planes(self, example: Example, start: int, stop: int) -> np.ndarray:
+        """As they are stored, in uint8."""
         name = f"{self._features.name}/{example.mix}"
         shape = (self._shape[0], self._shape[1], example.frames)
-        planes = read_array(self._shards / example.track, name, shape, start, start + n_frames)
-        return dequantise(planes, np.arange(len(planes)), 0, n_frames)
+        return read_array(self._shards / example.track, name, shape, start, stop)
 
     def _lacking(self, examples: Sequence[Example]) -> list[_Shard]:
         """Features that are there are current: a shard that is made again loses its own."""

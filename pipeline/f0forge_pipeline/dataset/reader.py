@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Self, get_args
@@ -10,15 +11,22 @@ from typing import Self, get_args
 import numpy as np
 
 from f0forge_pipeline.config.params import ClusterParams
+from f0forge_pipeline.dataset.block import Block, onsets_without_notes, stored_onsets, task_rows
 from f0forge_pipeline.dataset.features import FeatureArrays
 from f0forge_pipeline.dataset.index import Example, read_index
 from f0forge_pipeline.dataset.patch import Patch
-from f0forge_pipeline.dataset.sampling import Balance, Drawn, draw_evenly, draw_patches
-from f0forge_pipeline.dataset.shard import ONSETS, UNKNOWN, dequantise, read_array
+from f0forge_pipeline.dataset.read_ahead import read_ahead
+from f0forge_pipeline.dataset.sampling import (
+    Balance,
+    Drawn,
+    draw_evenly,
+    draw_in_passes,
+    draw_patches,
+)
+from f0forge_pipeline.dataset.shard import ONSETS, UNKNOWN, read_array
 from f0forge_pipeline.dsp.features import Features
 from f0forge_pipeline.errors import InputError, suggest
 from f0forge_pipeline.grid import N_BINS
-from f0forge_pipeline.labels.targets import UNKNOWN_ONSET
 from f0forge_pipeline.names import SPLITS, Mix, Split, Task
 
 
@@ -125,8 +133,9 @@ class Dataset:
             If the shard is damaged.
         """
         start, stop, _ = slice(start, stop).indices(example.frames)
-        planes = self._planes(example, start, max(start, stop))
-        return self._patch(Drawn(example, start, planes, 0), planes.shape[2], self.tasks, onsets)
+        stop = max(start, stop)
+        block = self._block(example, start, stop, tasks=self.tasks, onsets=onsets)
+        return block.patch(0, stop - start, task_rows(self.tasks))
 
     def patches(
         self,
@@ -167,6 +176,25 @@ class Dataset:
             damaged.
         """
         tasks = tuple(tasks or self.tasks)
+        draws = self.draws(split, tasks, frames=frames, seed=seed, balance=balance, onsets=onsets)
+        rows = task_rows(tasks)
+        return (each.planes.result().patch(each.offset, frames, rows) for each in draws)
+
+    def draws(
+        self,
+        split: Split | None,
+        tasks: Sequence[Task],
+        *,
+        frames: int,
+        seed: int | Sequence[int],
+        balance: Balance,
+        onsets: bool,
+        in_passes: bool = False,
+    ) -> Iterator[Drawn]:
+        """As ``patches``, before they are cut from their blocks, which threads are still reading.
+
+        ``in_passes`` makes the balance "time" cut several patches from each block too.
+        """
         for task in tasks:
             if task not in self.tasks:
                 raise InputError(f"There is no task {task!r}. {suggest(task, self.tasks)}")
@@ -179,39 +207,32 @@ class Dataset:
             raise InputError(
                 f"{self.path}: the split {split} has no labels for {', '.join(tasks)}."
             )
-        draw = draw_evenly if balance == "time" else draw_patches
-        drawn = draw(examples, tasks, self._planes, frames, np.random.default_rng(seed))
-        return (self._patch(each, frames, tasks, onsets) for each in drawn)
+        draw = draw_patches
+        if balance == "time":
+            draw = draw_in_passes if in_passes else draw_evenly
+        rng = np.random.default_rng(seed)
+        return read_ahead(
+            lambda request: draw(examples, tasks, request, frames, rng),
+            partial(self._block, tasks=tasks, onsets=onsets),
+        )
 
-    def _patch(self, drawn: Drawn, n_frames: int, tasks: Sequence[Task], onsets: bool) -> Patch:
-        example, start, n_harmonics = drawn.example, drawn.start, len(self.harmonics)
-        rows = np.array([self.tasks.index(task) for task in tasks])
-        targets = dequantise(drawn.planes, n_harmonics + rows, drawn.offset, n_frames)
+    def _block(
+        self, example: Example, start: int, stop: int, *, tasks: Sequence[Task], onsets: bool
+    ) -> Block:
+        n_harmonics = len(self.harmonics)
+        planes = self._read(example, "", n_harmonics + len(self.tasks), start, stop)
+        features, targets = planes[:n_harmonics], planes[n_harmonics:]
         if self._features:
-            features = self._features.read(example, start, n_frames)
-        else:
-            features = dequantise(drawn.planes, np.arange(n_harmonics), drawn.offset, n_frames)
-        weights = np.array([example.state(task) != "missing" for task in tasks], np.float32)
-        patch = Patch(features, targets, weights, example.track, example.mix, start)
+            features = self._features.planes(example, start, stop)
+            targets = targets.copy() if n_harmonics else targets  # frees the HCQT
+        unknown = notes = None
         if set(example.partial) & set(tasks):
-            bits = self._read(example, f"{UNKNOWN}/", 1, start, start + n_frames)
-            is_unknown = bits & (1 << rows).astype(np.uint8)[:, None, None]
-            patch.mask = patch.mask & (is_unknown == 0)
-            weights[:] = patch.mask.all(axis=(1, 2))
-        if onsets:
-            stored = self._onsets(example, start, start + n_frames)[rows]
-            patch.onset_mask = stored != UNKNOWN_ONSET
-            patch.onsets = stored * patch.onset_mask / np.float32(127)
-        return patch
-
-    def _onsets(self, example: Example, start: int, stop: int) -> np.ndarray:
-        if example.with_notes:
-            return self._read(example, f"{ONSETS}/", len(self.tasks), start, stop)
-        values = [0 if example.labels[task] == "null" else UNKNOWN_ONSET for task in self.tasks]
-        return np.tile(np.array(values, np.uint8)[:, None, None], (N_BINS, stop - start))
-
-    def _planes(self, example: Example, start: int, stop: int) -> np.ndarray:
-        return self._read(example, "", len(self.harmonics) + len(self.tasks), start, stop)
+            unknown = self._read(example, f"{UNKNOWN}/", 1, start, stop)
+        if onsets and example.with_notes:
+            notes = stored_onsets(self._read(example, f"{ONSETS}/", len(self.tasks), start, stop))
+        elif onsets:
+            notes = onsets_without_notes(example, stop - start)
+        return Block(example, start, features, targets, unknown, notes)
 
     def _read(
         self, example: Example, group: str, n_planes: int, start: int, stop: int

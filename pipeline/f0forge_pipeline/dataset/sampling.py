@@ -7,7 +7,7 @@ at random moments before another takes its place.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import cycle
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -17,17 +17,21 @@ from f0forge_pipeline.names import MIXES, TASKS, Mix, Task
 
 _POOL_BLOCKS = 144  # about 170 MB, shared among the tasks
 _PATCHES_PER_BLOCK = 20
+_PATCHES_PER_PASS = 6  # from each block of CHUNK_FRAMES starts
 
 Balance = Literal["tasks", "time"]
-Reader = Callable[[Example, int, int], np.ndarray]
+Reader = Callable[[Example, int, int], Any]
 
 
 class Drawn(NamedTuple):
-    """A patch that starts at frame ``start`` of a mix, which is frame ``offset`` of ``planes``."""
+    """A patch that starts at frame ``start`` of a mix, which is frame ``offset`` of ``planes``.
+
+    That is whatever the reader gave for the block.
+    """
 
     example: Example
     start: int
-    planes: np.ndarray
+    planes: Any
     offset: int
 
 
@@ -38,7 +42,7 @@ class _Block:
     example: Example
     first: int
     last: int
-    planes: np.ndarray
+    planes: Any
     uses_left: int
 
 
@@ -73,6 +77,38 @@ def draw_evenly(
         yield Drawn(example, start, read(example, start, start + frames), 0)
 
 
+def draw_in_passes(
+    examples: Sequence[Example],
+    tasks: Sequence[Task],
+    read: Reader,
+    frames: int,
+    rng: np.random.Generator,
+) -> Iterator[Drawn]:
+    """Each patch is as likely as in ``draw_evenly``, but a block that is read gives several.
+
+    A pass takes every block once, in a random order, so a training still sees all of its data.
+    """
+    known = _distinct([each for each in examples if each.knows_any(tasks)])
+    lengths = np.array([example.frames for example in known])
+    n_starts = np.maximum(lengths - frames, 0) + 1
+    n_blocks = -(-n_starts // CHUNK_FRAMES)
+    owners = np.repeat(np.arange(len(known)), n_blocks)
+    firsts = (np.arange(len(owners)) - (np.cumsum(n_blocks) - n_blocks)[owners]) * CHUNK_FRAMES
+    sizes = np.minimum(n_starts[owners] - firsts, CHUNK_FRAMES)
+    mean_uses = _PATCHES_PER_PASS * (lengths / n_starts)[owners] * sizes / CHUNK_FRAMES
+
+    def blocks() -> Iterator[_Block]:
+        while True:
+            for number in rng.permutation(len(owners)):
+                uses = int(mean_uses[number] + rng.random())  # rounded up or down, without bias
+                if uses:
+                    example, first = known[owners[number]], int(firsts[number])
+                    last = first + int(sizes[number]) - 1
+                    yield _Block(example, first, last, read(example, first, last + frames), uses)
+
+    return _shuffled(blocks().__next__, _POOL_BLOCKS, rng)
+
+
 def _distinct(examples: Sequence[Example]) -> list[Example]:
     """Of a track's mixes that are the same audio, as a solo's are, the best labelled one."""
     best: dict[tuple[str, str], Mix] = {}
@@ -105,6 +141,13 @@ def _pool(
         last = min(first + CHUNK_FRAMES, n_starts) - 1
         return _Block(example, first, last, read(example, first, last + frames), _PATCHES_PER_BLOCK)
 
+    return _shuffled(new_block, size, rng)
+
+
+def _shuffled(
+    new_block: Callable[[], _Block], size: int, rng: np.random.Generator
+) -> Iterator[Drawn]:
+    """Patches from a pool of ``size`` blocks."""
     blocks: dict[int, _Block] = {}
     while True:
         slot = int(rng.integers(size))

@@ -142,9 +142,10 @@ def read_planes(path: Path, shape: tuple[int, int, int], start: int, stop: int) 
     This follows the file's chunk index itself, at a third of the cost of a read through zarr.
     """
     n_chunks = math.ceil(shape[2] / CHUNK_FRAMES)
-    out = np.zeros((*shape[:2], stop - start), np.uint8)
+    out = np.empty((*shape[:2], stop - start), np.uint8)
+    out[:, :, max(n_chunks * CHUNK_FRAMES - start, 0) :] = 0
     chunk = np.empty((*shape[:2], CHUNK_FRAMES), np.uint8)
-    with (path / "c" / "0" / "0" / "0").open("rb") as file:
+    with (path / "c/0/0/0").open("rb") as file:
         # The file ends with an offset and a size for each chunk, then their checksum.
         file.seek(-(16 * n_chunks + 4), os.SEEK_END)
         index = np.frombuffer(numcodecs.CRC32C(location="end").decode(file.read()), "<u8")

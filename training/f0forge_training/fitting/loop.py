@@ -42,7 +42,7 @@ def fit(
     log.info("Training %s (%s parameters) on %d device(s).", plan.model, *sizes)
 
     curves = Curves(run, progress.history) if topology.is_chief else None
-    streams = Streams(dataset, plan, replicas.strategy)
+    streams = Streams(dataset, plan, replicas.strategy, masks=True)
     batches, validation = streams.training(progress.step), streams.validation()
     stopped = False
     while not stopped and not is_finished(plan, progress):

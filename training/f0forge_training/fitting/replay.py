@@ -29,7 +29,7 @@ from f0forge_pipeline.progress import progress
 from f0forge_pipeline.synthesis import fluid
 from f0forge_pipeline.synthesis.bank import bundled_font
 from f0forge_pipeline.transcription.voicings import read_voicings
-from f0forge_training.fitting.augment import MOST_STRETCH, augment
+from f0forge_training.fitting.variation import MOST_STRETCH, draw_variation
 from f0forge_training.plan import Plan
 
 log = logging.getLogger(__name__)
@@ -54,13 +54,15 @@ def replayed_patches(
 ) -> Iterator[np.ndarray]:
     """Endless features. They are always augmented, since the pieces are few."""
     length = math.ceil(plan.patch_frames * MOST_STRETCH)
-    no_targets = np.zeros((0, N_BINS, length), np.float32)
+    kind = plan.features
     while True:
         piece = pieces[int(rng.integers(len(pieces)))]
         start = int(rng.integers(max(_N_FRAMES - length, 0) + 1))
-        features = piece.take(range(start, start + length), axis=2, mode="wrap") / np.float32(FULL)
-        patch = Patch(features, no_targets, np.zeros(0), "", "", start)
-        yield augment(patch, plan.patch_frames, plan.features, rng).features
+        variation = draw_variation(kind, rng)
+        frames = (start + variation.frames(length, plan.patch_frames)) % piece.shape[2]
+        features = np.empty((*piece.shape[:2], plan.patch_frames), np.float32)
+        variation.vary_features(np.ascontiguousarray(piece), frames, kind, features)
+        yield features
 
 
 def held_out_pieces(plan: Plan) -> list[Patch]:
