@@ -3,8 +3,8 @@
 import errno
 import logging
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +26,7 @@ from f0forge_pipeline.inference.formats import (
 )
 from f0forge_pipeline.inference.model import Model
 from f0forge_pipeline.inference.predict import Decoding, decode_tasks, select_tasks, stream_peaks
+from f0forge_pipeline.inference.scheduling import run_on_files
 from f0forge_pipeline.inference.transcriber import Transcriber
 from f0forge_pipeline.labels.midi import DEFAULT_TEMPO, check_tempo
 from f0forge_pipeline.names import Task
@@ -65,11 +66,23 @@ def predict_files(
     check_formats(forms)
     check_tempo(tempo)
     names, failures = _output_names(paths, request)
-    n_done = 0
-    with progress_in_parts("predict", len(names)) as show:
-        for number, (name, file) in enumerate(names.items()):
+    files, bases = list(names.values()), [out / name for name in names]
+    shares, n_done = np.zeros(len(files)), 0
+    with ExitStack() as stack:
+        show = stack.enter_context(progress_in_parts("predict", len(files)))
+
+        def show_share(number: int, share: float) -> None:
+            shares[number] = share
+            show(float(shares.sum()))
+
+        def work(number: int, model: Model) -> None:
+            of_file = replace(request, model=model)
+            _predict_file(of_file, files[number], bases[number], partial(show_share, number))
+
+        for number, outcome in stack.enter_context(closing(run_on_files(files, model, work))):
+            file = files[number]
             try:
-                _predict_file(request, file, out / name, partial(_show_share, show, number))
+                outcome.result()
                 n_done += 1
             except InputError as error:
                 failures.append(str(error))
@@ -77,15 +90,11 @@ def predict_files(
                 failures.append(f"{error.filename or file}: {error.strerror or error}.")
                 if error.errno in _NO_ROOM:
                     break
-            show(number + 1)
+            show_share(number, 1)
     if n_done:
         log.info("The estimates for %d recording(s) are in %s.", n_done, out)
     if failures:
         raise InputError("\n".join(failures))
-
-
-def _show_share(show: Callable[[float], None], n_before: int, share: float) -> None:
-    show(n_before + 0.99 * share)  # the writing is still to come
 
 
 def _predict_file(
@@ -114,7 +123,7 @@ def _analyse(
         def take(task: Task, block: np.ndarray) -> None:
             nonlocal n_taken
             n_taken += block.shape[1]
-            show_share(n_taken / (n_frames * len(tasks)))
+            show_share(0.99 * n_taken / (n_frames * len(tasks)))  # the writing is still to come
             if arrays:
                 arrays[task].write(block.T.astype("<f2").tobytes())
 

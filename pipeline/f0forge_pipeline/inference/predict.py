@@ -204,7 +204,8 @@ def stream_peaks(
         return outputs, {t: decoding.peaks(card, t, outputs.salience[planes[t]]) for t in tasks}
 
     read = model.features.reader(y)
-    for outputs, found in model.map_outputs(with_peaks, read, frame_count(len(y), sr=SR)):
+    n_frames, onsets = frame_count(len(y), sr=SR), take_outputs is not None
+    for outputs, found in model.map_outputs(with_peaks, read, n_frames, onsets=onsets):
         for task in tasks:
             take(task, outputs.salience[planes[task]])
             peaks[task].append(found[task])

@@ -22,7 +22,11 @@ def run_on_files(
     Closing the generator lets the files that have started finish, and starts no more.
     """
     cores = usable_cores()
-    short = [number for number, file in enumerate(files) if _is_short(file)]
+    if files:
+        # By itself, so that libraries are not imported by several threads at once.
+        yield 0, _run_here(work, 0, model)
+    others = range(1, len(files))
+    short = [number for number in others if _is_short(files[number])]
     if cores == 1 or not model.is_light or len(short) < min(cores, _ENOUGH_FILES):
         short = []
     on_one_core = model.on_one_core()
@@ -33,7 +37,7 @@ def run_on_files(
                 yield waiting.popleft()
         finally:
             pool.shutdown(cancel_futures=True)
-    for number in sorted(set(range(len(files))) - set(short)):
+    for number in sorted(set(others) - set(short)):
         yield number, _run_here(work, number, model)
 
 
