@@ -22,6 +22,7 @@ _LOSSLESS = """
     .wav .flac .aif .aiff .aifc .wave .bwf .rf64 .w64 .caf .au .snd .sph .wv .ape .tta .tak .shn
     .alac .dsf .dff
 """
+_PACKED = (".flac", ".wv", ".ape", ".tta", ".tak", ".shn", ".alac")
 _LOSSY = """
     .ogg .opus .mp3 .m4a .mp4 .aac .m4b .m4r .oga .mka .webm .weba .wma .mp2 .mpga .mpc .ac3 .eac3
     .ec3 .dts .spx .amr .3ga .ra .oma
@@ -49,6 +50,18 @@ def is_audio(path: Path) -> bool:
 def is_media(path: Path) -> bool:
     """Also video, which can be read, but is not looked for in a corpus."""
     return is_audio(path) or path.suffix.lower() in _VIDEO.split()
+
+
+def estimated_seconds(path: Path) -> float:
+    """From the file's size and format alone, so good only to a factor of two or three."""
+    suffix = path.suffix.lower()
+    if suffix in _LOSSY.split():
+        bytes_per_second = 16_000
+    elif suffix in _PACKED:
+        bytes_per_second = 40_000
+    else:
+        bytes_per_second = 150_000
+    return path.stat().st_size / bytes_per_second if path.is_file() else 0
 
 
 def read_audio(

@@ -21,15 +21,17 @@ def score_chords(y: np.ndarray, level_db: np.ndarray, *, is_low: bool) -> tuple[
     marks = np.zeros(len(level_db[::_STEP]), bool)
     n_bins = (1000 if is_low else 2500) * size // SR
     spectra = spectrogram(y, frames * _STEP * HOP, n_bins, size=size)
-    marks[frames] = [_is_chord(spectrum + 1e-9) for spectrum in spectra]
+    spectra += 1e-9
+    is_peak = spectra == scipy.ndimage.maximum_filter1d(spectra, 5, axis=1)
+    is_peak &= spectra > _FAINT * spectra.max(axis=1, keepdims=True)
+    marks[frames] = list(map(_is_chord, spectra, is_peak))
     # Any change of note has two pitches in it for the length of a window.
     marks = scipy.ndimage.binary_opening(marks, np.ones(size // (_STEP * HOP) + 1))
     return marks.sum() / max(len(frames), 1), np.repeat(marks, _STEP)[: len(level_db)]
 
 
-def _is_chord(spectrum: np.ndarray) -> bool:
-    is_peak = spectrum == scipy.ndimage.maximum_filter1d(spectrum, 5)
-    bins = 3 + np.flatnonzero((is_peak & (spectrum > _FAINT * spectrum.max()))[3:-1])
+def _is_chord(spectrum: np.ndarray, is_peak: np.ndarray) -> bool:
+    bins = 3 + np.flatnonzero(is_peak[3:-1])
     heights = spectrum[bins]
     strong = heights > _STRONG * heights.max(initial=0)
     if strong.sum() < 2:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -42,14 +43,21 @@ class Salience:
         planes = np.zeros((len(kept), N_BINS, n_frames), np.float16)
         read = model.features.reader(y)
         for start, stop in runs(sounding_frames(y)):
-            blocks = model.map_blocks(lambda block: block[rows], _from(start, read), stop - start)
-            planes[:, :, start:stop] = np.concatenate(list(blocks), axis=2, dtype=np.float16)
+            done = start
+            for block in model.map_blocks(itemgetter(rows), _from(start, read), stop - start):
+                planes[:, :, done : done + block.shape[2]] = block
+                done += block.shape[2]
         self._planes = dict(zip(kept, planes, strict=True))
 
     def of(self, *tasks: Task) -> np.ndarray:
         """(frequency, time): the mean of these tasks, as far as the model has them."""
         planes = [self._planes[task] for task in tasks if task in self._planes]
-        return np.asarray(np.mean(planes or list(self._planes.values()), axis=0, dtype=np.float32))
+        first, *others = planes or self._planes.values()
+        total = first.astype(np.float32)
+        for plane in others:
+            total += plane
+        total /= 1 + len(others)
+        return total
 
 
 def height_at(salience: np.ndarray, hz: np.ndarray) -> np.ndarray:

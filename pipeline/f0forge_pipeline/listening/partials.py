@@ -72,7 +72,7 @@ def find_partials(y: np.ndarray) -> Partials:
 def _hum(spectra: np.ndarray) -> np.ndarray:
     """The spectrum of what never stops and lies on a harmonic of the mains."""
     floor = np.percentile(spectra, 10, axis=0)
-    peaks, _ = scipy.signal.find_peaks(floor)
+    peaks = 1 + np.flatnonzero((floor[1:-1] > floor[:-2]) & (floor[1:-1] > floor[2:]))
     below, at, above = (np.log(floor[peaks + i] + 1e-12) for i in (-1, 0, 1))
     hz = (peaks + peak_offset(below, at, above)) * _BIN_HZ
     is_hum = np.zeros(len(floor), bool)

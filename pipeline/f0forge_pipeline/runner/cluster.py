@@ -23,6 +23,9 @@ _DASK_SETTINGS = {
     "distributed.worker.memory.pause": False,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",
+    # Dask's watch over itself would take a few percent of a core in each process.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
     # One task at a time for each worker: a queued song would wait while another worker idles.
     "distributed.scheduler.worker-saturation": 1.0,
 }

@@ -8,8 +8,12 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from f0forge_pipeline.audio.read import estimated_seconds
 from f0forge_pipeline.config.params import BuildParams
 from f0forge_pipeline.corpus.manifest import Track
+
+# For each second of it, beside the work on a track's mixes and shards.
+_WORK_OF_STEM = {"unpitched": 0.3, "monophonic": 1.0, "polyphonic": 2.0}
 
 
 class Item(Protocol):
@@ -48,7 +52,10 @@ class Job:
 
     @property
     def size(self) -> int:
-        return sum(file.stat().st_size for file in self.track.audio_files if file.is_file())
+        work = max(map(estimated_seconds, self.track.audio_files))
+        for stem in self.track.stems:
+            work += _WORK_OF_STEM.get(stem.kind, 0) * estimated_seconds(stem.file[0])
+        return round(work)
 
     def result(self, stage: str) -> Path:
         return stage_folder(self.root, stage) / self.track.id

@@ -97,7 +97,8 @@ def _score_stems(
             y, pitches = _at_grid_rate(stem), own[stem.id].best
             leaks = leaks_into(stem.id, sketches, pitched)
         elif stem.id in replaced:
-            y, pitches, leaks = read_replacement(job, stem, sr=SR), replaced[stem.id].best, {}
+            y = at_grid_rate(read_replacement(job, stem), AUDIO_SR)
+            pitches, leaks = replaced[stem.id].best, {}
         else:
             continue
         finding = audit_stem(y, stem.instruments[0], pitches, leaks, job.params.audit.limits)

@@ -1,5 +1,6 @@
 """Turns a track's mixes into the features and targets that models train on."""
 
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -20,14 +21,13 @@ def _run(job: Job, out: Path) -> None:
     params, folder = job.params.shards, job.result("remix")
     mixes = [mix for mix in MIXES if (folder / f"{mix}.flac").exists()]
     with ShardWriter(out, params.harmonics) as shard:
-        previous = None
-        for mix in mixes:
-            digest = file_digest(folder / f"{mix}.flac")
-            # Without keyboards or guitars, a remix sounds just like the one before.
-            if digest != previous:
-                features = _hcqt(folder / f"{mix}.flac", params)
-            shard.add(mix, features, load_labels(folder / f"{mix}.npz"), audio=digest)
-            previous = digest
+        # Without keyboards or guitars, a remix sounds just like the one before.
+        for digest, alike in groupby(mixes, key=lambda mix: file_digest(folder / f"{mix}.flac")):
+            names = list(alike)
+            features = _hcqt(folder / f"{names[0]}.flac", params)
+            for mix in names:
+                shard.add(mix, features, load_labels(folder / f"{mix}.npz"), audio=digest)
+            del features  # or they would be held while the next are computed
 
 
 def _hcqt(audio: Path, params: ShardParams) -> np.ndarray:
@@ -35,7 +35,9 @@ def _hcqt(audio: Path, params: ShardParams) -> np.ndarray:
         header = soundfile.info(audio)
         return np.zeros((0, N_BINS, frame_count(header.frames, sr=header.samplerate)), np.uint8)
     y = read_audio(audio, sr=SR)
-    return quantise(hcqt(y, harmonics=params.harmonics, backend=params.backend))
+    features = hcqt(y, harmonics=params.harmonics, backend=params.backend)
+    del y
+    return quantise(features)
 
 
 def _inputs(job: Job) -> object:

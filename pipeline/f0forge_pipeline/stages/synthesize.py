@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from f0forge_pipeline.audio.cache import decoded_once
 from f0forge_pipeline.audio.read import read_audio
 from f0forge_pipeline.audio.write import write_flac
 from f0forge_pipeline.corpus.manifest import Stem
@@ -31,7 +32,8 @@ def read_replacement_labels(job: Job) -> dict[str, Label]:
 
 
 def read_replacement(job: Job, stem: Stem, *, sr: int = AUDIO_SR) -> np.ndarray:
-    return read_audio(job.result(STAGE.name) / f"{stem.id}.flac", sr=sr)
+    file = job.result(STAGE.name) / f"{stem.id}.flac"
+    return decoded_once((file, sr), lambda: read_audio(file, sr=sr))
 
 
 def _run(job: Job, out: Path) -> None:
@@ -42,6 +44,7 @@ def _run(job: Job, out: Path) -> None:
         else:
             y, labels[stem.id] = _play(job, stem)
         write_flac(out / f"{stem.id}.flac", y)
+        del y  # or it would be held while the next stem is made
     save_labels(out / _FILE, labels)
 
 

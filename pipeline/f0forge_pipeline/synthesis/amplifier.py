@@ -1,6 +1,7 @@
 """An electric guitar's signal chain: drive, noise gate, cabinet and room. It delays nothing."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy
 import soxr
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from f0forge_pipeline.dsp.filters import convolve, high_pass
 from f0forge_pipeline.dsp.levels import apply_gains, frame_power, is_silent
 from f0forge_pipeline.grid import AUDIO_SR, HOP, SR, fit_length
 
@@ -19,6 +21,7 @@ _LOW_CUT_HZ = 250
 _OFFSET_HZ = 30
 _BIAS = 0.15  # uneven clipping gives even harmonics
 _CLIPPING_SR = 2 * AUDIO_SR
+_CLIPPING_BLOCK = 2**16
 _GATE_FRAMES = 3
 _CABINET_SECONDS = 0.05
 _FIRST_REFLECTION = 0.005
@@ -60,33 +63,31 @@ def drives(
         return
     hop = HOP * sr // SR
     # As in an amplifier, the bass is cut first, or chords would turn to mud.
-    thin = _high_pass(y, _LOW_CUT_HZ, sr)
+    thin = high_pass(y, _LOW_CUT_HZ, sr=sr)
     power = frame_power(thin, hop=hop)
     level = np.sqrt(power[power > power.max() / 1000].mean())
-    oversampled = soxr.resample(thin, sr, _CLIPPING_SR)
-    del thin
     is_open = maximum_filter1d(fit_length(voiced, len(power)).astype(float), _GATE_FRAMES)
     gate = uniform_filter1d(is_open, _GATE_FRAMES)
     for drive_db in levels_db:
         if drive_db <= CLEAN_DB:
             yield y
             continue
-        out = _clip(oversampled, 10 ** (drive_db / 20) / level, sr)
-        yield _high_pass(apply_gains(fit_length(out, len(y)), gate, hop=hop), _OFFSET_HZ, sr)
+        gated = apply_gains(_clip(thin, 10 ** (drive_db / 20) / level, sr), gate, hop=hop)
+        yield high_pass(gated, _OFFSET_HZ, sr=sr)
 
 
-def _clip(oversampled: np.ndarray, gain: float, sr: int) -> np.ndarray:
-    """In place where it can be: ten minutes at this rate take 200 MB."""
-    loud = oversampled * np.float32(gain)
-    loud += _BIAS
-    np.tanh(loud, out=loud)
-    loud -= np.float32(np.tanh(_BIAS))
-    return soxr.resample(loud, _CLIPPING_SR, sr)
-
-
-def _high_pass(y: np.ndarray, hz: float, sr: int) -> np.ndarray:
-    b, a = scipy.signal.butter(1, hz, "highpass", fs=sr)
-    return scipy.signal.lfilter(b, a, y).astype(np.float32)
+def _clip(y: np.ndarray, gain: float, sr: int) -> np.ndarray:
+    """Oversampled, against aliasing, and a block at a time, since that doubles its size."""
+    up, down = soxr.ResampleStream(sr, _CLIPPING_SR, 1), soxr.ResampleStream(_CLIPPING_SR, sr, 1)
+    out, done = np.zeros(len(y), np.float32), 0
+    for start in range(0, len(y), _CLIPPING_BLOCK):
+        is_last = start + _CLIPPING_BLOCK >= len(y)
+        loud = up.resample_chunk(y[start : start + _CLIPPING_BLOCK] * np.float32(gain), is_last)
+        clipped = np.tanh(loud + _BIAS) - np.float32(np.tanh(_BIAS))
+        block = down.resample_chunk(clipped, is_last)[: len(y) - done]
+        out[done : done + len(block)] = block
+        done += len(block)
+    return out
 
 
 def cabinet(y: np.ndarray, gains_db: tuple[float, ...], *, sr: int = AUDIO_SR) -> np.ndarray:
@@ -97,23 +98,24 @@ def cabinet(y: np.ndarray, gains_db: tuple[float, ...], *, sr: int = AUDIO_SR) -
     cepstrum = scipy.fft.irfft(log_gains)
     cepstrum[1:half] *= 2
     cepstrum[half + 1 :] = 0
-    return _convolve(y, scipy.fft.irfft(np.exp(scipy.fft.rfft(cepstrum)))[:half])
+    return convolve(y, scipy.fft.irfft(np.exp(scipy.fft.rfft(cepstrum)))[:half])
 
 
 def reverberate(y: np.ndarray, amplifier: Amplifier, *, sr: int = AUDIO_SR) -> np.ndarray:
     if amplifier.room_db is None:
         return y
-    seconds = np.arange(round(amplifier.room_seconds * sr)) / sr
+    return convolve(y, _room_response(amplifier.room_db, amplifier.room_seconds, sr))
+
+
+@lru_cache(maxsize=4)  # every stem tries the same few rooms
+def _room_response(room_db: float, room_seconds: float, sr: int) -> np.ndarray:
+    seconds = np.arange(round(room_seconds * sr)) / sr
     response = np.random.default_rng(0).standard_normal(len(seconds))
-    response *= 10 ** (-3 * seconds / amplifier.room_seconds)
+    response *= 10 ** (-3 * seconds / room_seconds)
     response[seconds <= _FIRST_REFLECTION] = 0
-    response *= 10 ** (amplifier.room_db / 20) / np.linalg.norm(response)
+    response *= 10 ** (room_db / 20) / np.linalg.norm(response)
     response[0] = 1
-    return _convolve(y, response)
-
-
-def _convolve(y: np.ndarray, response: np.ndarray) -> np.ndarray:
-    return scipy.signal.oaconvolve(y, response.astype(np.float32))[: len(y)]
+    return response
 
 
 def random_amplifier(rng: np.random.Generator, *, distorted: bool) -> Amplifier:

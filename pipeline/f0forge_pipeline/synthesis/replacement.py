@@ -90,7 +90,8 @@ def replace_stem(
         # The trial was of one passage, but the cabinet must suit the whole stem.
         y = drive(y, amplifier.drive_db, label.pitches.voiced)
         amplifier = amplifier._replace(cabinet_db=fit_cabinet(y, original))
-        y = reverberate(cabinet(y, amplifier.cabinet_db), amplifier)
+        y = cabinet(y, amplifier.cabinet_db)
+        y = reverberate(y, amplifier)
     y = follow_loudness(y, original)
     return Replacement(y, label.only(audible_frames(y)), profile, amplifier)
 
