@@ -152,7 +152,8 @@ def predict(
         typer.Option(
             "--format",
             metavar="NAME",
-            help="csv (the default), jams, midi, parts, notes, notes-jams or salience. Repeatable.",
+            help="csv (the default), jams, midi, parts, notes, notes-jams, html or salience. "
+            "Repeatable.",
         ),
     ] = None,
     threshold: _Threshold = None,

@@ -103,12 +103,13 @@ def test_it_shows_help_for_every_command(installed, tmp_path):
 
 def test_it_predicts_in_every_format(installed, tmp_path):
     write_audio(tmp_path / "a.mp3", tone(220, 1))
-    formats = [f"--format={name}" for name in ("csv", "jams", "midi", "salience")]
+    formats = [f"--format={name}" for name in ("csv", "jams", "midi", "html", "salience")]
     installed("f0forge", "predict", "a.mp3", "--out", "out", "--refine", *formats, cwd=tmp_path)
     out = tmp_path / "out"
     hz = np.loadtxt(out / "a.melody.csv", delimiter=",")[20:60, 1]
     assert cents(np.abs(hz), 220).max() < 30
     assert np.load(out / "a.multif0.npy").shape[0] == 360
+    assert "data:image/jpeg" in (out / "a.html").read_text(encoding="utf-8")
     assert "pitch_contour" in (out / "a.jams").read_text()
     assert 57 in {each.note for each in mido.MidiFile(out / "a.mid") if each.type == "note_on"}
 

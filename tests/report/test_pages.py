@@ -59,6 +59,7 @@ def open_track(page, corpus, name):
     page.goto((corpus / "report/index.html").as_uri())
     page.get_by_role("link", name=name).click()
     expect(page.locator("h1")).to_have_text(name)
+    page.wait_for_load_state()  # the heading is there before the scripts have run
 
 
 def settle(page):

@@ -113,6 +113,11 @@ def _analyse(
     transcriber = None
     if any(FORMATS[form].needs_notes for form in request.forms):
         transcriber = Transcriber(model.card, decoding, y)
+    pictures = {}
+    if "html" in request.forms:
+        from f0forge_pipeline.pages.media import SalienceTiles
+
+        pictures = {task: SalienceTiles() for task in tasks}
     with ExitStack() as stack:
         arrays = {
             task: stack.enter_context(salience_file(output_file(base, "salience", task), n_frames))
@@ -126,18 +131,23 @@ def _analyse(
             show_share(0.99 * n_taken / (n_frames * len(tasks)))  # the writing is still to come
             if arrays:
                 arrays[task].write(block.T.astype("<f2").tobytes())
+            if pictures:
+                pictures[task].add(block)
 
         peaks = stream_peaks(
             model, y, tasks, decoding, take, transcriber.take if transcriber else None
         )
     if transcriber:
         transcriber.measure_audio()
-    if not decoding.refine and not any(FORMATS[form].needs_audio for form in request.forms):
+    if not decoding.refine:
         y = np.empty(0)  # makes room: an hour of audio takes 300 MB
     pitches = decode_tasks(model.card, peaks, y, decoding)
     if transcriber:
         transcriber.take_pitches(pitches)
-    return Result(base, duration, y, model.card, decoding, pitches, transcriber, request.tempo)
+    tiles = {task: picture.tiles() for task, picture in pictures.items()}
+    return Result(
+        file, base, duration, model.card, decoding, pitches, transcriber, request.tempo, tiles
+    )
 
 
 def _protect_labels(audio: Path, outputs: Sequence[Path]) -> None:

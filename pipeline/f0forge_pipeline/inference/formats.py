@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, Literal, NamedTuple
 
@@ -21,25 +21,26 @@ from f0forge_pipeline.labels.source import Bend
 from f0forge_pipeline.labels.types import Known
 from f0forge_pipeline.names import Task
 
-Format = Literal["csv", "jams", "midi", "parts", "notes", "notes-jams", "salience"]
+Format = Literal["csv", "jams", "midi", "parts", "notes", "notes-jams", "html", "salience"]
 
 
 @dataclass(frozen=True)
 class Result:
     """All that was found in one recording. ``base`` is its outputs' path, without their endings.
 
-    ``y`` is the audio at SR. It is empty unless a format that was asked for ``needs_audio``, and
-    there is a ``transcriber`` only if one ``needs_notes``.
+    ``audio`` is its file. There is a ``transcriber`` only if a format that was asked for
+    ``needs_notes``, and there are ``tiles``, the pictures of each task's salience, only for a page.
     """
 
+    audio: Path
     base: Path
     duration: float
-    y: np.ndarray
     card: Card
     decoding: Decoding
     pitches: Mapping[Task, np.ndarray]
     transcriber: Transcriber | None = None
     tempo: float = DEFAULT_TEMPO
+    tiles: Mapping[Task, Sequence[bytes]] = field(default_factory=dict)
 
 
 class Writer(NamedTuple):
@@ -47,7 +48,6 @@ class Writer(NamedTuple):
 
     ending: str
     write: Callable[[Result], None] | None
-    needs_audio: bool = False
     needs_notes: bool = False
 
 
@@ -133,6 +133,19 @@ def _write_tracks(result: Result, form: str, tracks: Mapping[str, Bend]) -> None
         write_tracks(scratch, tracks, tempo=result.tempo, text=text)
 
 
+def _write_html(result: Result) -> None:
+    # Jinja and Pillow would slow the start of every other prediction.
+    from f0forge_pipeline.inference.page import TaskEstimates, write_estimates_page
+
+    transcriber, tasks = _transcriber(result), {}
+    for task, hz in result.pitches.items():
+        threshold = result.decoding.threshold_for(result.card, task)
+        notes = transcriber.notes(task)
+        tasks[task] = TaskEstimates(result.tiles[task], voiced_pitches(hz), notes, threshold)
+    path = output_file(result.base, "html")
+    write_estimates_page(path, result.audio, tasks, transcriber.parts(), tuning=transcriber.tuning)
+
+
 def _transcriber(result: Result) -> Transcriber:
     assert result.transcriber, "the format's row in FORMATS must say that it needs notes"
     return result.transcriber
@@ -145,6 +158,7 @@ FORMATS: dict[str, Writer] = {
     "parts": Writer(".parts.mid", _write_parts, needs_notes=True),
     "notes": Writer(".{task}.notes.csv", _write_notes, needs_notes=True),
     "notes-jams": Writer(".notes.jams", _write_note_jams, needs_notes=True),
+    "html": Writer(".html", _write_html, needs_notes=True),
     # Too large to keep, so it is written while the model runs.
     "salience": Writer(".{task}.npy", None),
 }

@@ -9,7 +9,7 @@ import numpy as np
 from f0forge_pipeline.grid import fit_length
 from f0forge_pipeline.labels.jams_files import origin_of
 from f0forge_pipeline.labels.review import Mark
-from f0forge_pipeline.labels.types import Known, Label, Pitches, Unknown
+from f0forge_pipeline.labels.types import Known, Label, Note, Pitches, Unknown
 from f0forge_pipeline.names import Task
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -35,6 +35,7 @@ class Layer:
     """Pitches to draw. With none, the label is missing, and ``note`` says why.
 
     ``guesses`` are the doubted pitches in its ``unknown`` regions, or None if it has no guess.
+    ``notes`` are drawn as boxes, in place of ``pitches``.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Layer:
     unknown: Sequence[Unknown] = ()
     guesses: Pitches | None = None
     origin: str = ""
+    notes: Sequence[Note] | None = None
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class View:
 
     A ``salience`` is drawn in place of the spectrogram. ``export`` names files for the labels.
     A view that names its ``stem`` shows that stem's unreviewed label, and can be marked.
+    ``tiles`` are its picture as JPEG files, for a page that is one file.
     """
 
     group: str
@@ -64,6 +67,7 @@ class View:
     doubts: Sequence[Span] = ()
     export: Mapping[str, Pitches] = field(default_factory=dict)
     stem: str = ""
+    tiles: Sequence[bytes] = ()
 
 
 class Table(NamedTuple):

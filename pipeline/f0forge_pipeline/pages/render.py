@@ -1,8 +1,10 @@
-"""Writes pages: HTML from the templates, and a track's data as a script beside it."""
+"""Writes pages: HTML from the templates, with a track's data beside it or inside it."""
 
+import base64
 import hashlib
 import json
 import shutil
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,13 +14,13 @@ import jinja2
 import numpy as np
 
 from f0forge_pipeline.errors import InputError
-from f0forge_pipeline.files import write_text
-from f0forge_pipeline.grid import FRAME_SECONDS, hz_to_midi
+from f0forge_pipeline.files import replacing, write_text
+from f0forge_pipeline.grid import FRAME_SECONDS, hz_to_midi, seconds_to_frames
 from f0forge_pipeline.labels import review
 from f0forge_pipeline.labels.csv_files import write_points
 from f0forge_pipeline.labels.midi import write_midi
 from f0forge_pipeline.labels.notes import to_notes
-from f0forge_pipeline.labels.types import HIGHEST_HZ, Pitches, Unknown
+from f0forge_pipeline.labels.types import HIGHEST_HZ, Note, Pitches, Unknown
 from f0forge_pipeline.pages import media
 from f0forge_pipeline.pages.page import Layer, Page, View
 
@@ -50,11 +52,34 @@ def write_page(folder: Path, page: Page, *, root: str) -> None:
     written: dict[str, Any] = {}
     views, exports = [], []
     for view in page.views:
-        views.append(_view(folder / "media", view, written))
+        views.append(_view_in_folder(folder / "media", view, written))
         for name, pitches in view.export.items():
             write_points(folder / "labels" / f"{name}.csv", pitches)
             write_midi(folder / "labels" / f"{name}.mid", {"labels": to_notes(pitches)})
             exports.append(name)
+    # A page on disk may not fetch JSON, but may load a script.
+    write_text(folder / "data.js", _track_script(page, views))
+    write_html(folder / "index.html", "track.html", page=page, root=root, exports=exports)
+
+
+def write_single_file(path: Path, page: Page, mp3: bytes) -> None:
+    """A page of estimates that holds its scripts, its views' ``tiles`` and the sound they share."""
+    views, files = [], {"sound": ("audio/mpeg", mp3)}
+    for number, view in enumerate(page.views):
+        names = [f"{number}-{tile}" for tile in range(len(view.tiles))]
+        files |= {name: ("image/jpeg", tile) for name, tile in zip(names, view.tiles, strict=True)}
+        views.append(_view(view, "sound", names))
+    embedded = (
+        (name, f"data:{kind};base64,{base64.b64encode(content).decode()}")
+        for name, (kind, content) in files.items()
+    )
+    template = _environment().get_template("estimates.html")
+    parts = template.generate(page=page, script=_track_script(page, views), embedded=embedded)
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace") as file:
+        file.writelines(parts)
+
+
+def _track_script(page: Page, views: list[dict[str, Any]]) -> str:
     data = {
         "frames": page.n_frames,
         "frameSeconds": FRAME_SECONDS,
@@ -71,12 +96,12 @@ def write_page(folder: Path, page: Page, *, root: str) -> None:
             "markedWrong": review.MARKED_WRONG,
         },
     }
-    # A page on disk may not fetch JSON, but may load a script.
-    write_text(folder / "data.js", f"const TRACK = {json.dumps(data, separators=(',', ':'))};\n")
-    write_html(folder / "index.html", "track.html", page=page, root=root, exports=exports)
+    # No name may end the script element that this can stand in.
+    text = json.dumps(data, separators=(",", ":")).replace("<", r"\u003c")
+    return f"const TRACK = {text};\n"
 
 
-def _view(folder: Path, view: View, written: dict[str, Any]) -> dict[str, Any]:
+def _view_in_folder(folder: Path, view: View, written: dict[str, Any]) -> dict[str, Any]:
     audio, tiles = None, list[str]()
     if view.audio is not None:
         name = media.name_for(view.audio)
@@ -87,12 +112,16 @@ def _view(folder: Path, view: View, written: dict[str, Any]) -> dict[str, Any]:
     if view.salience is not None:
         picture = media.salience_picture(view.salience)
         tiles = media.write_tiles(folder, media.name_for(picture), picture)
+    return _view(view, f"media/{audio}" if audio else None, [f"media/{tile}" for tile in tiles])
+
+
+def _view(view: View, audio: str | None, tiles: list[str]) -> dict[str, Any]:
     return {
         "group": view.group,
         "name": view.name,
-        "audio": f"media/{audio}" if audio else None,
+        "audio": audio,
         "stem": view.stem,
-        "tiles": [f"media/{tile}" for tile in tiles],
+        "tiles": tiles,
         "layers": [_layer(layer) for layer in view.layers],
         "chords": view.chords,
         "doubts": sorted(view.doubts),
@@ -100,7 +129,9 @@ def _view(folder: Path, view: View, written: dict[str, Any]) -> dict[str, Any]:
 
 
 def _layer(layer: Layer) -> dict[str, Any]:
-    if layer.pitches is None:
+    if layer.notes is not None:
+        state = "present" if layer.notes else "null"
+    elif layer.pitches is None:
         state = "missing"
     elif layer.pitches.is_empty and not layer.unknown:
         state = "null"
@@ -113,7 +144,8 @@ def _layer(layer: Layer) -> dict[str, Any]:
         "note": layer.note,
         "origin": layer.origin,
         "state": state,
-        "contours": _contours(layer.pitches),
+        "contours": _note_rows(layer.notes) if layer.notes else _contours(layer.pitches),
+        "isNotes": layer.notes is not None,
         "guesses": _contours(layer.guesses),
         "hasGuess": layer.guesses is not None or not layer.unknown,
         "unknown": [_region(region) for region in sorted(layer.unknown)],
@@ -132,6 +164,15 @@ def _contours(pitches: Pitches | None) -> list:
     return rows
 
 
+def _note_rows(notes: Sequence[Note]) -> list:
+    """As level contours, with their velocities."""
+    spans = seconds_to_frames([(note.start, note.end) for note in notes]).tolist()
+    return [
+        [first, max(stop - first, 1), [round(100 * note.midi)], int(note.velocity)]
+        for (first, stop), note in zip(spans, notes, strict=True)
+    ]
+
+
 def _region(region: Unknown) -> list:
     """Its start and end in seconds, its reason, and its lowest and highest pitch in MIDI."""
     low, high = hz_to_midi(np.clip([region.low, region.high], 1, HIGHEST_HZ)).round(2).tolist()
@@ -147,4 +188,5 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters["segment"] = lambda name: quote(name, safe="")
     environment.filters["clock"] = lambda seconds: f"{int(seconds) // 60}:{int(seconds) % 60:02d}"
+    environment.globals["asset"] = lambda name: (_HERE / "assets" / name).read_text("utf-8")
     return environment

@@ -22,7 +22,7 @@ class Player {
     const time = this.time;
     this.audio.pause();
     this.source = source;
-    if (source) this.audio.src = source;
+    if (source) this.audio.src = mediaUrl(source);
     this.seek(time);
     if (this.isPlaying) this.start();
   }

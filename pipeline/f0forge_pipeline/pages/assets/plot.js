@@ -8,6 +8,8 @@ const VERDICT_COLOURS = { right: "#009e73", wrong: "#d55e00" };
 const OCTAVE_COLOUR = "#56b4e9";
 
 const byId = (id) => document.getElementById(id);
+// A page that is one file holds its media in elements of these names.
+const mediaUrl = (name) => byId(`media-${name}`)?.textContent ?? name;
 const noteName = (key) => NOTE_NAMES[((key % 12) + 12) % 12] + (Math.floor(key / 12) - 1);
 const toHz = (midi) => 440 * 2 ** ((midi - 69) / 12);
 const clamp = (value, low, high) => Math.max(low, Math.min(value, high));
@@ -76,7 +78,9 @@ class Plot {
       this.drawMarks(overlay, marks);
       // Hairlines go underneath, where they dull no colour; then wide lines, so that all stay visible.
       const depth = (layer) => (layer.width > 1 ? layer.width : 99);
-      for (const layer of [...layers].sort((a, b) => depth(b) - depth(a))) this.drawLayer(overlay, layer);
+      const lines = layers.filter((layer) => !layer.isNotes).sort((a, b) => depth(b) - depth(a));
+      for (const layer of layers) if (layer.isNotes) this.drawNotes(overlay, layer);
+      for (const layer of lines) this.drawLayer(overlay, layer);
     });
   }
 
@@ -107,7 +111,7 @@ class Plot {
       const start = (number * tileFrames - 0.5) * frameSeconds;
       if (this.isOffScreen(start, start + tileFrames * frameSeconds)) return;
       if (!this.tiles.has(source)) {
-        this.tiles.set(source, Object.assign(new Image(), { onload: this.onTileLoaded, src: source }));
+        this.tiles.set(source, Object.assign(new Image(), { onload: this.onTileLoaded, src: mediaUrl(source) }));
       }
       const tile = this.tiles.get(source);
       if (!tile.naturalWidth) return;
@@ -191,6 +195,25 @@ class Plot {
         pen.fillRect(left, y, width, height);
       }
     }
+  }
+
+  // A box is a semitone high, and the louder its note, the more opaque. A bar marks the onset.
+  drawNotes(pen, layer) {
+    const { frameSeconds } = this.track;
+    const height = Math.max(this.height / this.pitch.span, 2);
+    pen.save();
+    pen.fillStyle = layer.colour;
+    for (const [first, length, [cents], velocity] of layer.contours) {
+      const [start, end] = [first - 0.5, first + length - 0.5].map((frame) => frame * frameSeconds);
+      if (this.isOffScreen(start, end)) continue;
+      const [left, top] = [this.x(start), this.y(cents / 100) - height / 2];
+      const width = Math.max(this.x(end) - left, 1);
+      pen.globalAlpha = 0.25 + 0.45 * (velocity / 127);
+      pen.fillRect(left, top, width, height);
+      pen.globalAlpha = 1;
+      if (width > 3) pen.fillRect(left, top, 1.5, height);
+    }
+    pen.restore();
   }
 
   drawLayer(pen, layer) {

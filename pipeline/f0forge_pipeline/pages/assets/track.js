@@ -84,7 +84,10 @@ function addViewButtons() {
 
 function soundingPitches() {
   const frame = Math.round(player.time / TRACK.frameSeconds);
-  const contours = shown.layers.flatMap((layer) => [layer.contours, layer.guesses]).flat();
+  // A line and its note would beat against each other, so notes sound only if no line is shown.
+  const lines = shown.layers.filter((layer) => !layer.isNotes);
+  const layers = lines.length ? lines : shown.layers;
+  const contours = layers.flatMap((layer) => [layer.contours, layer.guesses]).flat();
   const sounding = contours.filter(([start, length]) => start <= frame && frame < start + length);
   return sounding.map((contour) => pitchAt(contour, frame - contour[0]));
 }
