@@ -20,9 +20,13 @@ cancelled=no
 # Only scancel and pre-emption signal this script itself, and neither wants it to requeue.
 trap 'cancelled=yes' TERM
 
-srun --cpus-per-task="${SLURM_CPUS_PER_TASK}" f0forge train "$@"
+# The first task outlives the others, to write the checkpoint and the model. Some sites' defaults
+# would kill it.
+srun --wait=0 --kill-on-bad-exit=0 --cpus-per-task="$SLURM_CPUS_PER_TASK" f0forge train "$@"
 status=$?
 if [[ $status == "$stopped" && $cancelled == no ]]; then
-  scontrol requeue "$SLURM_JOB_ID"
+  # In an array, one task's SLURM_JOB_ID stands for all of them.
+  task=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
+  scontrol requeue "${task:-$SLURM_JOB_ID}"
 fi
 exit "$status"

@@ -1,9 +1,9 @@
 """Trains and scores what an experiment still lacks, here or as a SLURM array."""
 
 import logging
+import os
 import shlex
 import shutil
-import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
@@ -17,14 +17,24 @@ from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import read_json, write_json
 from f0forge_pipeline.inference.model import FILE, load_model
 from f0forge_pipeline.runner.fingerprint import file_digest, fingerprint
+from f0forge_pipeline.runner.slurm import sbatch
 from f0forge_training.evaluation.baselines import find_estimates, score_folder
 from f0forge_training.evaluation.evaluate import Row, score_recordings
 from f0forge_training.evaluation.recordings import Recording, gather_recordings
 from f0forge_training.experiments.comparison import Result
 from f0forge_training.experiments.definition import Experiment, Training, dataset_of
+from f0forge_training.fitting.topology import is_chief
 from f0forge_training.train import train
 
 log = logging.getLogger(__name__)
+
+# As in train.sbatch, a run that nears its time limit saves a checkpoint and is queued again. The
+# task is named in full: one task's SLURM_JOB_ID is the array's own, and stands for all of them.
+_ONE_RUN = """\
+srun --wait=0 --kill-on-bad-exit=0 ${{SLURM_CPUS_PER_TASK:+--cpus-per-task=$SLURM_CPUS_PER_TASK}} \\
+  {command} --job "$SLURM_ARRAY_TASK_ID"; status=$?
+[ $status != 143 ] || scontrol requeue "${{SLURM_ARRAY_JOB_ID}}_$SLURM_ARRAY_TASK_ID"
+exit $status"""
 
 
 class Session:
@@ -47,6 +57,9 @@ class Session:
         job = self.jobs[number]
         run = self._runs / job.name
         dataset = Dataset(dataset_of(self._experiment, job.condition, self._runs.parent))
+        if not is_chief(os.environ):
+            # The chief holds the lock and does the scoring. Its other workers only help to train.
+            return (run / FILE).exists() or train(dataset, run, job.params)
         self._runs.mkdir(parents=True, exist_ok=True)
         # Another experiment may be at the same training: wait for it.
         with FileLock(self._runs / f".{job.name}.lock"):
@@ -89,27 +102,22 @@ def submit(words: Sequence[str], jobs: Sequence[int], out: Path, options: str) -
     (logs := out / "logs").mkdir(parents=True, exist_ok=True)
     command = shlex.join([sys.executable, "-m", "f0forge", *words])
 
-    def sbatch(*own: str, wrap: str) -> str:
-        output = f"--output={str(logs).replace('%', '%%')}/%A_%a.log"
-        call = [
-            "sbatch",
-            "--parsable",
-            "--job-name=f0forge-experiment",
-            "--open-mode=append",
-            output,
-            *own,
-        ]
-        done = subprocess.run(
-            [*call, *shlex.split(options), "--wrap", wrap], capture_output=True, text=True
-        )
-        if done.returncode:
-            raise InputError(f"SLURM refused the job: {done.stderr.strip()}")
-        return done.stdout.strip().split(";")[0]
+    try:
+        stated = shlex.split(options)
+    except ValueError as error:
+        raise InputError(f"--sbatch {options!r}: {error}.") from None
+
+    def queue(*own: str, log_name: str, wrap: str) -> str:
+        output = f"--output={str(logs).replace('%', '%%')}/{log_name}.log"
+        common = ("--job-name=f0forge-experiment", "--open-mode=append", output)
+        try:
+            return sbatch(*common, *own, *stated, "--wrap", wrap)
+        except InputError as error:
+            raise InputError(f"SLURM refused the job: {error}") from None
 
     numbers = ",".join(str(number + 1) for number in jobs)
-    # As in train.sbatch, a run that nears its time limit saves a checkpoint and is queued again.
-    one_run = f'srun {command} --job "$SLURM_ARRAY_TASK_ID"; status=$?; '
-    one_run += '[ $status != 143 ] || scontrol requeue "$SLURM_JOB_ID"; exit $status'
-    array = sbatch(f"--array={numbers}", "--signal=TERM@180", "--requeue", wrap=one_run)
-    sbatch(f"--dependency=afterok:{array}", "--kill-on-invalid-dep=yes", wrap=f"exec {command}")
+    requeued = (f"--array={numbers}", "--signal=TERM@180", "--requeue")
+    array = queue(*requeued, log_name="%A_%a", wrap=_ONE_RUN.format(command=command))
+    afterwards = (f"--dependency=afterok:{array}", "--kill-on-invalid-dep=yes")
+    queue(*afterwards, log_name="%j_report", wrap=f"exec {command}")
     return array

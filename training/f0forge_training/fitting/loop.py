@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
 
+import numpy as np
 import tensorflow as tf
 
 from f0forge_pipeline.dataset.reader import Dataset
@@ -33,8 +34,9 @@ def fit(
     # In an experiment, each new model is traced anew, which TensorFlow takes for a mistake.
     tf.get_logger().setLevel(logging.ERROR)
     on_sigterm = signal.getsignal(signal.SIGTERM)
-    replicas = Replicas(plan, make_strategy(topology))
+    strategy = make_strategy(topology)
     signal.signal(signal.SIGTERM, on_sigterm)  # with several workers, TensorFlow takes it over
+    replicas = Replicas(plan, strategy)
     replicas.restore(checkpoint)
     if progress.step:
         log.info("Resuming at step %d.", progress.step)
@@ -53,14 +55,23 @@ def fit(
         except (tf.errors.OutOfRangeError, TypeError):
             if not streams.error:
                 raise
+        except tf.errors.UnavailableError:
+            if len(topology.workers) < 2:
+                raise
+            raise InputError(
+                f"{run}: another of the training's workers has stopped or is out of reach. Its log "
+                "may say why. The same command resumes from the last checkpoint."
+            ) from None
         if streams.error:
             raise streams.error
-        if not all(map(math.isfinite, figures.values())):
+        replicas.store(checkpoint)
+        # The last step may have spoilt the weights without a loss having shown it yet.
+        numbers = [*figures.values(), *checkpoint.weights]
+        if not all(np.isfinite(each).all() for each in numbers):
             raise InputError(f"{run}: training diverged. Lower the learning rate, and restart.")
         if "validation_loss" in figures:
             progress.history.append(figures)
             _report(checkpoint, curves)
-        replicas.store(checkpoint)
         if topology.is_chief:
             save_checkpoint(run, checkpoint)
     return is_finished(plan, progress)

@@ -3,6 +3,7 @@
 Keras' own ``fit`` fails across several nodes, so the steps run on ``strategy.run``.
 """
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,6 +19,7 @@ from f0forge_training.models.targets import TARGETS
 from f0forge_training.plan import Plan
 
 _REPLAY_WEIGHT = 10.0  # beside the loss on labels
+_MAX_GRADIENT_NORM = 1.0  # for Muon, of the whole batch's gradient
 _BATCH_ORDER = ("features", "targets", "weights", "mask", "replayed")  # of one given as a tuple
 
 Batch = dict[str, Any]
@@ -25,7 +27,15 @@ Batch = dict[str, Any]
 
 def make_strategy(topology: Topology) -> Any:
     """Must come before any other use of TensorFlow's devices."""
+    # By default a process claims all the memory of every GPU that it sees, which leaves none for
+    # another job on the same GPU.
+    os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
     if len(topology.workers) > 1:
+        gpus = tf.config.list_physical_devices("GPU")
+        if topology.own_gpus(gpus) != gpus:
+            tf.config.set_visible_devices(topology.own_gpus(gpus), "GPU")
+        # gRPC would send the workers' traffic to the proxy that a cluster sets for downloads.
+        os.environ.setdefault("no_grpc_proxy", ",".join(topology.hosts))
         cluster = tf.train.ClusterSpec({"worker": list(topology.workers)})
         resolver = tf.distribute.cluster_resolver.SimpleClusterResolver(
             cluster,
@@ -41,7 +51,7 @@ def make_strategy(topology: Topology) -> Any:
     return tf.distribute.get_strategy()
 
 
-def _optimizer(plan: Plan) -> Any:
+def _optimizer(plan: Plan, n_replicas: int) -> Any:
     if plan.optimizer == "muon":
         return keras.optimizers.Muon(
             plan.learning_rate,
@@ -50,18 +60,44 @@ def _optimizer(plan: Plan) -> Any:
             adam_weight_decay=None,
             adam_beta_2=0.99,
             epsilon=1e-9,
-            global_clipnorm=1.0,
+            global_clipnorm=_MAX_GRADIENT_NORM / n_replicas,  # see _equal_shares
         )
     if plan.optimizer == "sgd":
         return keras.optimizers.SGD(plan.learning_rate, momentum=0.9)
     return keras.optimizers.Adam(plan.learning_rate)
 
 
+def _equal_shares(gradients: list[Any], variables: list[Any]) -> list[Any]:
+    """Gives every replica the same share of the whole batch's gradient.
+
+    A Keras optimiser adds up the replicas' gradients only after it has looked for an overflow, in
+    the first replica's alone, and has clipped each by its own norm. Equal shares make both right.
+    """
+    context = tf.distribute.get_replica_context()
+    n_replicas = context.num_replicas_in_sync
+    if n_replicas == 1:
+        return gradients
+    known = {}
+    for i, (gradient, variable) in enumerate(zip(gradients, variables, strict=True)):
+        if gradient is not None:
+            # Muon needs the shape, which is lost if the batch's size is not known in advance.
+            known[i] = tf.ensure_shape(tf.convert_to_tensor(gradient), variable.shape)
+    totals = context.all_reduce("SUM", known)
+    return [totals[i] / n_replicas if i in totals else None for i in range(len(gradients))]
+
+
+def _n_labelled(batch: Batch) -> Any:
+    """With several workers, a batch's size is known only as the step runs."""
+    weights = batch["weights"]
+    return tf.shape(weights)[0] if weights.shape[0] is None else weights.shape[0]
+
+
 class Replicas:
     def __init__(self, plan: Plan, strategy: Any) -> None:
         self.strategy, self._plan = strategy, plan
         # Multi-f0 counts double, as in the training behind the multitask paper's results.
-        self._task_weights = np.array([1 + (task == "multif0") for task in plan.tasks], np.float32)
+        weights = [2 if task == "multif0" else 1 for task in plan.tasks]
+        self._task_weights = np.array(weights, np.float32)
         keras.utils.set_random_seed(plan.seed)
         keras.config.set_dtype_policy(plan.precision)
         with strategy.scope():
@@ -71,7 +107,7 @@ class Replicas:
             if plan.safeguards:
                 self._start = plan.build()
                 self._start_outputs = both_outputs(self._start, plan)
-            self._inner = self.optimizer = _optimizer(plan)
+            self._inner = self.optimizer = _optimizer(plan, strategy.num_replicas_in_sync)
             if plan.precision == "mixed_float16":
                 self.optimizer = keras.optimizers.LossScaleOptimizer(self._inner)
             self.optimizer.build(self.model.trainable_variables)
@@ -83,12 +119,14 @@ class Replicas:
         If it extends the network, the weights that it adds come last, and keep their first values.
         """
         if checkpoint.weights:
-            added = (
-                [] if checkpoint.optimizer else self.model.get_weights()[len(checkpoint.weights) :]
-            )
-            self.model.set_weights(checkpoint.weights + added)
+            weights = list(checkpoint.weights)
+            if not checkpoint.optimizer:
+                weights += self.model.get_weights()[len(weights) :]
+            self.model.set_weights(weights)
         if checkpoint.optimizer:
-            self.optimizer.set_weights(checkpoint.optimizer)
+            # Under loss scaling, Keras' set_weights would leave out the inner optimiser.
+            for variable, value in zip(self.optimizer.variables, checkpoint.optimizer, strict=True):
+                variable.assign(value)
         if self._start is not None:
             checkpoint.start_weights = checkpoint.start_weights or self.model.get_weights()
             self._start.set_weights(checkpoint.start_weights)
@@ -127,7 +165,8 @@ class Replicas:
                     loss += self._distillation_loss(heard, outputs, batch)
                 scaled = self.optimizer.scale_loss(loss)
             variables = self.model.trainable_variables
-            self.optimizer.apply(tape.gradient(scaled, variables), variables)
+            gradients = _equal_shares(tape.gradient(scaled, variables), variables)
+            self.optimizer.apply(gradients, variables)
             return tf.stack([loss, stop])
 
         return self._summed(step, next(batches))
@@ -143,7 +182,7 @@ class Replicas:
     def _losses(self, outputs: Any, batch: Batch) -> Any:
         """For each task, the sum over the patches that are labelled for it."""
         (logits, onset_logits), plan = outputs, self._plan
-        labelled = slice(batch["weights"].shape[0])
+        labelled = slice(_n_labelled(batch))
         loss = TARGETS[plan.spec.target].loss
         losses = loss(logits[labelled], batch["targets"], plan.tasks, batch.get("mask"))
         if "onsets" in batch:
@@ -153,7 +192,7 @@ class Replicas:
     def _distillation_loss(self, features: Any, outputs: Any, batch: Batch) -> Any:
         """Holds the model to its start wherever there is no label. Replayed patches come last."""
         (logits, onset_logits), plan = outputs, self._plan
-        n_labelled = batch["weights"].shape[0]
+        n_labelled = _n_labelled(batch)
 
         def and_replayed(unknown: Any) -> Any:
             return tf.concat([unknown, tf.ones_like(unknown)], 0)
