@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from f0forge.cli import contours, data, experiments, models, report
+from f0forge.cli import contours, data, doctor, experiments, models, report
 from f0forge_pipeline.allocator import collect_garbage_rarely, reuse_freed_memory
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.installs import require_whole_install
@@ -42,6 +42,7 @@ app.command()(models.predict)
 _add_command(experiments.experiment)
 _add_command(contours.contours)
 _add_command(contours.sweep)
+app.command()(doctor.doctor)
 _add_command(data.stage)
 
 

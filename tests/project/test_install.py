@@ -136,6 +136,13 @@ for call in (lambda: open_dataset("."), lambda: hcqt(y, backend="librosa")):
     assert "`pip install librosa`" in backend
 
 
+def test_its_doctor_asks_for_no_library_of_the_whole_install(installed, tmp_path):
+    (tmp_path / "params.yaml").write_text("train: {model: sextet}")
+    output = installed("f0forge", "doctor", cwd=tmp_path)
+    assert "prediction-only install" in output and "The shipped model runs" in output
+    assert "warning" not in output
+
+
 OTHER_COMMANDS = {
     "annotate": "a.wav --instrument bass --out a.csv",
     "build": "m.yaml --out o",
@@ -153,7 +160,7 @@ OTHER_COMMANDS = {
 
 
 def test_every_other_command_says_what_to_install_and_writes_nothing(installed, tmp_path):
-    assert set(typer.main.get_command(app).commands) == {"predict", *OTHER_COMMANDS}
+    assert set(typer.main.get_command(app).commands) == {"predict", "doctor", *OTHER_COMMANDS}
     for name, words in OTHER_COMMANDS.items():
         (line,) = installed("f0forge", name, *words.split(), cwd=tmp_path, status=2).splitlines()
         assert f"`f0forge {name}` needs the whole install" in line
