@@ -66,7 +66,7 @@ def fit(
             raise streams.error
         replicas.store(checkpoint)
         # The last step may have spoilt the weights without a loss having shown it yet.
-        numbers = [*figures.values(), *checkpoint.weights]
+        numbers = [np.array(list(figures.values())), *checkpoint.weights]
         if not all(np.isfinite(each).all() for each in numbers):
             raise InputError(f"{run}: training diverged. Lower the learning rate, and restart.")
         if "validation_loss" in figures:
