@@ -1,5 +1,6 @@
 """pYIN and the HCQT beside librosa's, on one core, on real audio."""
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -11,37 +12,44 @@ from threadpoolctl import threadpool_limits
 
 import f0forge
 from f0forge_pipeline.corpus.importers import import_corpus
+from f0forge_pipeline.corpus.manifest import Stem
 from f0forge_pipeline.corpus.stems import read_mix, read_stem
+from f0forge_pipeline.grid import HOP, SR, midi_to_hz
 from harness import arguments, cpu_seconds, row
 
-PYIN = {"sr": 44100, "frame_length": 8192, "hop_length": 256, "fmin": 32.7, "fmax": 2093.0}
+_PAPER = {"sr": 44100, "frame_length": 8192, "hop_length": 256, "fmin": 32.7, "fmax": 2093.0}
+# What the default recipe gives a voice and a bass, in samples at 22.05 kHz.
+_WINDOWS = {"male singer": 832, "electric bass": 2048}
 
 # Run by another interpreter, so that a librosa that this one cannot install can be the peer.
-PEER = f"""
-import sys, time, librosa, numpy as np
-clips = np.load(sys.argv[1])
-librosa.pyin(clips[0, :9000], **{PYIN})
+PEER = """
+import json, sys, time, librosa, numpy as np
+clips, settings = np.load(sys.argv[1]), json.loads(sys.argv[3])
+librosa.pyin(clips[0, :9000], **settings)
 start = time.process_time()
-f0 = [librosa.pyin(y, **{PYIN})[0] for y in clips]
+f0 = [librosa.pyin(y, **settings)[0] for y in clips]
 np.savez(sys.argv[2], f0=f0, seconds=time.process_time() - start, version=librosa.__version__)
 """
 
 
-def compare_pyin(clips: np.ndarray, pythons: list[str]) -> None:
-    f0forge.pyin(clips[0, :9000], **PYIN)
-    duration = clips.size / PYIN["sr"]
+def compare_pyin(stems: list[Stem], settings: dict, pythons: list[str]) -> None:
+    sr, track = settings["sr"], partial(f0forge.pyin, **settings)
+    clips = np.array([read_stem(stem, sr=sr)[5 * sr : 9 * sr] for stem in stems])
+    track(clips[0, :9000])
+    duration = clips.size / sr
+    print("pYIN at {sr} Hz, frame {frame_length}, {fmin:.0f} to {fmax:.0f} Hz".format(**settings))
     for python in pythons:
         with tempfile.TemporaryDirectory() as folder:
             given, returned = Path(folder, "clips.npy"), Path(folder, "peer.npz")
             np.save(given, clips)
-            subprocess.run([python, "-c", PEER, given, returned], check=True)
+            subprocess.run([python, "-c", PEER, given, returned, json.dumps(settings)], check=True)
             peer = dict(np.load(returned))
-        seconds, f0 = cpu_seconds(lambda: np.array([f0forge.pyin(y, **PYIN)[0] for y in clips]), 2)
+        seconds, f0 = cpu_seconds(lambda: np.array([track(y)[0] for y in clips]), 2)
         near = np.abs(1200 * np.log2(f0 / peer["f0"])) < 10.01
         agree = np.mean(near | (np.isnan(f0) & np.isnan(peer["f0"])))
         speeds = (duration / seconds, duration / peer["seconds"])
         row(
-            f"pYIN, librosa {peer['version']}",
+            f"  librosa {peer['version']}",
             *speeds,
             "x real time",
             f"{agree:.2%} of frames agree",
@@ -66,13 +74,22 @@ def compare_hcqt(mixes: list[np.ndarray]) -> None:
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--peer", action="append", default=[], help="a Python with another librosa")
+    parser.add_argument("--only", choices=("pyin", "paper-pyin", "hcqt"))
     options = parser.parse_args()
     tracks = import_corpus(options.medleydb).tracks[:9]
     stems = [stem for track in tracks for stem in track.stems if stem.kind == "monophonic"]
+    pythons = [sys.executable, *options.peer]
     with threadpool_limits(1):
-        compare_hcqt([read_mix(track, sr=22050) for track in tracks])
-        clips = np.array([read_stem(stem)[5 * 44100 : 9 * 44100] for stem in stems[:8]])
-        compare_pyin(clips, [sys.executable, *options.peer])
+        if options.only in (None, "pyin"):
+            for name, window in _WINDOWS.items():
+                named = [stem for stem in stems if stem.instrument == (name,)][:4]
+                fmin, fmax = midi_to_hz(named[0].instruments[0].notes).tolist()
+                settings = {"sr": SR, "frame_length": window, "hop_length": HOP}
+                compare_pyin(named, settings | {"fmin": fmin, "fmax": fmax}, pythons)
+        if options.only in (None, "paper-pyin"):
+            compare_pyin(stems[:8], _PAPER, pythons)
+        if options.only in (None, "hcqt"):
+            compare_hcqt([read_mix(track, sr=22050) for track in tracks])
 
 
 if __name__ == "__main__":

@@ -4,9 +4,12 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import f0forge
 from f0forge_pipeline.audio.read import read_audio
+from f0forge_pipeline.dataset.shard import dequantise
 
 
 @pytest.fixture(scope="module")
@@ -71,3 +74,13 @@ def test_repeated_tracks_are_drawn_more_often(dataset, balance):
     assert repeated.examples("validate") == dataset.examples("validate")
     with pytest.raises(f0forge.InputError, match="no training track or artist is 'Band04_Song'"):
         dataset.with_repeats({"Band04_Song": 2})
+
+
+@given(start=st.integers(0, 40), n_frames=st.integers(0, 60))
+def test_any_stretch_is_dequantised_exactly(start, n_frames):
+    planes, rows = (
+        np.random.default_rng(0).integers(0, 256, (3, 4, 100), np.uint8),
+        np.array([2, 0]),
+    )
+    wanted = planes[rows, :, start : start + n_frames] * np.float32(1 / 255)
+    assert np.array_equal(dequantise(planes, rows, start, n_frames), wanted)

@@ -27,6 +27,8 @@ VERSION = 2
 UNKNOWN, ONSETS = "unknown", "onsets"
 CHUNK_FRAMES = 256
 
+_VECTOR = 32  # numbers
+
 
 def quantise(features: np.ndarray) -> np.ndarray:
     """To steps of 0.3 dB. ``features`` is used up."""
@@ -40,12 +42,16 @@ def dequantise(planes: np.ndarray, rows: np.ndarray, start: int, n_frames: int) 
     out = np.empty((len(rows), planes.shape[1], n_frames), np.float32)
     source, target = planes.reshape(-1), out.reshape(-1)
     n_bins, length, step = planes.shape[1], planes.shape[2], np.float32(1 / FULL)
-    for line in range(len(rows) * n_bins):
-        # Unsigned indices spare the check for negative ones, which would block vectorising.
-        read = np.uint64((rows[line // n_bins] * n_bins + line % n_bins) * length + start)
-        write = np.uint64(line * n_frames)
-        for frame in range(np.uint64(n_frames)):
-            target[write + frame] = source[read + frame] * step
+    # A short row takes half the time in whole vectors. The next row overwrites the excess.
+    rounded_up = (n_frames + _VECTOR - 1) // _VECTOR * _VECTOR
+    for plane in range(len(rows)):
+        for row in range(n_bins):
+            read = (rows[plane] * n_bins + row) * length + start
+            write = (plane * n_bins + row) * n_frames
+            has_room = read + rounded_up <= len(source) and write + rounded_up <= len(target)
+            # Unsigned indices spare the check for negative ones, which would block vectorising.
+            for frame in range(np.uint64(rounded_up if has_room else n_frames)):
+                target[np.uint64(write) + frame] = source[np.uint64(read) + frame] * step
     return out
 
 
