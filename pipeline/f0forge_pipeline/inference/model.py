@@ -27,7 +27,8 @@ SHIPPED = Path(__file__).parent / "shipped"
 
 _BLOCK = 512
 _CONTEXTS_PER_BLOCK = 16
-_MOST_FRAMES_AT_ONCE = 6144
+_MOST_FRAMES_AT_ONCE = 6144  # at about 60 kB each
+_LONG_FRAMES = 150_000  # half an hour, whose audio leaves room for fewer
 _WINDOWS_AT_ONCE = 16
 _MOST_BLOCKS_AT_ONCE = 4
 _SMALL_BYTES = 2**20
@@ -103,7 +104,8 @@ class Model:
         if not self.is_light:
             return _BLOCK
         card, n_workers = self.card, self._n_workers
-        longest = min(_CONTEXTS_PER_BLOCK * card.context, _MOST_FRAMES_AT_ONCE // n_workers)
+        at_once = _MOST_FRAMES_AT_ONCE // 3 if n_frames > _LONG_FRAMES else _MOST_FRAMES_AT_ONCE
+        longest = min(_CONTEXTS_PER_BLOCK * card.context, at_once // n_workers)
         n_rounds = max(math.ceil(n_frames / (max(longest, _BLOCK) * n_workers)), 1)
         return max(math.ceil(n_frames / (n_rounds * n_workers * card.stride)) * card.stride, _BLOCK)
 
