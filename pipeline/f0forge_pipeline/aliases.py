@@ -30,6 +30,7 @@ ALIASES = {
         f"{_PIPELINE}.report.{name}": f"{_PIPELINE}.pages.{name}"
         for name in ("media", "page", "render")
     },
+    f"{_PIPELINE}.stages.annotate:label_stem": f"{_PIPELINE}.labelling.stem:label_stem",
     f"{_PIPELINE}.stages.fonts:log": f"{_PIPELINE}.synthesis.surveys:log",
     f"{_TRAINING}.models.layers:RARE": f"{_TRAINING}.models.layers:INITIAL_LOGIT_BIAS",
     f"{_TRAINING}.inference": f"{_PIPELINE}.inference",
