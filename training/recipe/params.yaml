@@ -19,11 +19,15 @@ train:
   onsets: true
   safeguards: false # the predecessor's own data is all here
   precision: mixed_bfloat16
-  epochs: 30
-  steps_per_epoch: 400
+  epochs: 17
+  steps_per_epoch: 600
   validation_steps: 40
   batch_size: 6
   patch_frames: 192
   learning_rate: 0.003
   repeats:
     "*_*_[0-9][0-9]": 2 # MIR-1K, since real voices are the hardest part
+    "MAPS*": 2
+    "chorale*": 2
+    "MusicDelta*": 2
+    "*_mic": 2 # the real guitars
