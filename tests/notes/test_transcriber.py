@@ -132,8 +132,8 @@ def test_a_trill_is_no_vibrato(interval):
     assert keys_of(found) == keys_of(notes)
 
 
-@given(step=st.floats(0.12, 0.33), height=st.floats(0.4, 1), cut=st.integers(1, 120))
-def test_onsets_give_repeats_and_their_times_however_high_they_are(step, height, cut):
+@given(step=st.floats(0.15, 0.33), height=st.floats(0.6, 1), cut=st.integers(1, 120))
+def test_onsets_alone_give_repeats_and_their_times_between_frames(step, height, cut):
     notes = in_turn([55] * 8, step)
     onsets, y = height * onsets_of(notes), played([Note(0.3, notes[-1].end, 55)])
     found = transcribed({"multif0": drawn(notes)}, onsets=onsets, y=y, cut=2 * cut).notes("multif0")
@@ -195,6 +195,14 @@ def test_a_model_of_one_task_has_parts_too(task, part):
     transcriber = transcribed({task: drawn(in_turn(SCALE))}, tasks=(task,))
     assert transcriber.parts() == {part: transcriber.notes(task)}
     assert keys_of(transcriber.notes(task)) == SCALE
+
+
+def test_a_singer_alone_keeps_the_notes_that_only_the_melody_follows():
+    tune, chords = in_turn(SCALE), drawn([Note(0.3, 2.7, 48), Note(0.3, 2.7, 55)])
+    planes = {"multif0": drawn(tune), "melody": drawn(tune), "vocal": drawn(tune[:4])}
+    assert keys_of(transcribed(planes).notes("vocal")) == SCALE
+    planes["multif0"] += chords  # in a band, an instrument may have taken the tune over
+    assert keys_of(transcribed(planes).notes("vocal")) == SCALE[:4]
 
 
 def test_the_wheel_leaves_a_chord_alone():

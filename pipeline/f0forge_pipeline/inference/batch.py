@@ -113,6 +113,7 @@ def _analyse(
     transcriber = None
     if any(FORMATS[form].needs_notes for form in request.forms):
         transcriber = Transcriber(model.card, decoding, y)
+        transcriber.measure_audio()  # before the model takes its memory
     pictures = {}
     if "html" in request.forms:
         from f0forge_pipeline.pages.media import SalienceTiles
@@ -137,8 +138,6 @@ def _analyse(
         peaks = stream_peaks(
             model, y, tasks, decoding, take, transcriber.take if transcriber else None
         )
-    if transcriber:
-        transcriber.measure_audio()
     if not decoding.refine:
         y = np.empty(0)  # makes room: an hour of audio takes 300 MB
     pitches = decode_tasks(model.card, peaks, y, decoding)

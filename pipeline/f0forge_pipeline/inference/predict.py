@@ -194,9 +194,9 @@ def stream_peaks(
     tasks: Sequence[Task],
     decoding: Decoding,
     take: Callable[[Task, np.ndarray], object],
-    take_outputs: Callable[[Outputs], object] | None = None,
+    take_outputs: Callable[[Outputs, dict[Task, Peaks]], object] | None = None,
 ) -> dict[Task, list[Peaks]]:
-    """Runs the model. Every prediction comes this way. ``take_outputs`` gets each whole block."""
+    """Runs the model. Every prediction comes this way. ``take_outputs`` gets blocks and peaks."""
     card, peaks = model.card, {task: list[Peaks]() for task in tasks}
     planes = {task: card.tasks.index(task) for task in tasks}
 
@@ -210,7 +210,7 @@ def stream_peaks(
             take(task, outputs.salience[planes[task]])
             peaks[task].append(found[task])
         if take_outputs:
-            take_outputs(outputs)
+            take_outputs(outputs, found)
     return peaks
 
 

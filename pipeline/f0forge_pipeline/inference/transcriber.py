@@ -28,6 +28,7 @@ from f0forge_pipeline.notes.parts import (
 )
 from f0forge_pipeline.notes.rolls import look_up, quantised, salience_roll
 from f0forge_pipeline.notes.segments import cut_contours
+from f0forge_pipeline.notes.solo_voice import Line, completed_vocal
 from f0forge_pipeline.notes.starts import Evidence
 from f0forge_pipeline.notes.tracking import TrackedNote, in_order, track_notes
 from f0forge_pipeline.notes.tuning import recording_tuning, spectral_tuning
@@ -51,10 +52,13 @@ class Transcriber:
         self._refined: dict[Task, np.ndarray] = {}
         self._tracked: dict[Task, list[TrackedNote]] = {}
 
-    def take(self, outputs: Outputs) -> None:
+    def take(self, outputs: Outputs, found: Mapping[Task, Peaks] | None = None) -> None:
+        """The peaks that have been ``found`` of a line are shared, to save time and memory."""
         decoder, most = self._card.decoder, self._decoding.max_polyphony or _MOST_PEAKS
         for plane, task in enumerate(self._card.tasks):
-            if task in SINGLE_LINE_TASKS:
+            if task in SINGLE_LINE_TASKS and found and task in found:
+                self._line_peaks[task].append(found[task])
+            elif task in SINGLE_LINE_TASKS:
                 self._line_peaks[task].append(line_peaks(outputs.salience[plane], decoder))
             else:
                 peaks = all_peaks(outputs.salience[plane], decoder, self._floor(task))
@@ -186,9 +190,15 @@ class Transcriber:
     def _points(self, task: Task) -> Points:
         if task not in SINGLE_LINE_TASKS:
             return Points(*map(np.concatenate, zip(*self._point_blocks[task], strict=True)))
+        line = self._line(task)
+        if task == "vocal" and {"melody", "multif0"} <= set(self._card.tasks):
+            line = completed_vocal(line, self._line("melody"), self._points("multif0"))
+        frames = np.flatnonzero(line.voicing >= self._floor(task))
+        return _points(frames, line.hz[frames], line.voicing[frames])
+
+    def _line(self, task: Task) -> Line:
         hz, voicing = follow_line(Peaks.join(self._line_peaks[task]), self._card.decoder)
-        frames = np.flatnonzero(voicing >= self._floor(task))
-        return _points(frames, self._refined.get(task, hz)[frames], voicing[frames])
+        return Line(self._refined.get(task, hz), voicing)
 
     def _floor(self, task: Task) -> float:
         return max(_FLOOR * self._decoding.threshold_for(self._card, task), _LOWEST_FLOOR)
