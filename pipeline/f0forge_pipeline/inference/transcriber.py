@@ -66,8 +66,9 @@ class Transcriber:
                 hz, salience = bins_to_hz(peaks.bins[frames, ranks]), peaks.heights[frames, ranks]
                 self._point_blocks[task].append(_points(frames + self._n_taken, hz, salience))
             if outputs.onsets is not None and self._uses_onsets(task):
-                onsets = scipy.sparse.csc_array(quantised(outputs.onsets[plane]))
-                self._onset_blocks[task].append(onsets)
+                onsets = quantised(outputs.onsets[plane])
+                onsets[onsets == 1] = 0  # a briefly trained model gives that nearly everywhere
+                self._onset_blocks[task].append(scipy.sparse.csc_array(onsets))
         self._n_taken += outputs.salience.shape[2]
 
     def take_pitches(self, pitches: Mapping[Task, np.ndarray]) -> None:
