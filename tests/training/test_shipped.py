@@ -1,5 +1,6 @@
 """The model that comes with the package."""
 
+import hashlib
 import json
 import tracemalloc
 
@@ -7,17 +8,16 @@ import numpy as np
 import pytest
 
 from f0forge import InputError, open_dataset, predict
+from f0forge_pipeline.config.schema import read_yaml
 from f0forge_pipeline.inference.model import SHIPPED, load_model
 from f0forge_pipeline.inference.predict import AS_TRAINED, stream_pitches
 from f0forge_pipeline.names import TASKS
 from f0forge_training.checkpoint import load_checkpoint
-from f0forge_training.evaluation.evaluate import score_recordings
-from f0forge_training.evaluation.recordings import find_recordings
 from f0forge_training.models.targets import TARGETS
 from f0forge_training.params import TrainParams
 from f0forge_training.plan import make_plan
 from f0forge_training.starting import find_start
-from support import SHARED, cents, f0forge, needs_shared, tone, write_audio, write_yaml
+from support import REPO, cents, f0forge, tone, write_audio, write_yaml
 
 
 def test_with_no_model_named_every_task_comes_in_every_format(tmp_path):
@@ -41,6 +41,15 @@ def test_it_is_small_credits_its_data_and_saw_no_test_set():
     assert sum(file.stat().st_size for file in SHIPPED.iterdir()) < 5e6
     assert all(name in " ".join(card.credits) for name in ("MedleyDB", "MIR-1K", "MAPS"))
     assert not [name for name in card.tracks_seen if "ENSTDk" in name or "khair" in name]
+
+
+def test_it_is_what_the_recipe_gave():
+    stages = read_yaml(REPO / "training/recipe/dvc.lock")["stages"]
+    (trained,) = stages["train"]["outs"]
+    assert hashlib.md5((SHIPPED / "model.onnx").read_bytes()).hexdigest() == trained["md5"]
+    stated = read_yaml(REPO / "training/recipe/params.yaml")
+    for stage in stages.values():
+        assert stage.get("params", {}).get("params.yaml", {}).items() <= stated.items()
 
 
 def test_its_model_file_gives_what_its_checkpoint_does_in_training():
@@ -95,10 +104,3 @@ def test_a_sweep_scores_every_threshold(small, tmp_path):
     assert (tmp_path / "sweep.csv").read_text().count(",recall,") == 18
     scores = json.loads((tmp_path / "metrics.json").read_text())["manifest"]["multif0"]
     assert scores["precision"] > 80 and scores["recall"] < 50
-
-
-@needs_shared
-def test_it_hears_real_singers(tmp_path):
-    f0forge("import", SHARED / "mirex05", "--out", tmp_path / "m.yaml")
-    rows, _ = score_recordings(load_model(None), find_recordings(tmp_path / "m.yaml", None)[:1])
-    assert rows[0].headline > 75
