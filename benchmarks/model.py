@@ -1,7 +1,7 @@
 """The shipped model beside its peers: scores on the recipe's test sets, speed and memory.
 
 PEERS is a Python environment with basic-pitch, onnxruntime and essentia. The peers' estimates are
-kept in WORK/estimates, and are made only once.
+kept in WORK/estimates, and are made only once. A peer whose folder is not given is left out.
 """
 
 import argparse
@@ -29,16 +29,19 @@ from harness import row
 ROWS = (
     ("bach10", "multif0", ("basic-pitch", "deep-salience")),
     ("maps", "multif0", ("basic-pitch",)),
+    ("maps", "piano", ("basic-pitch",)),
+    ("guitarset", "multif0", ("basic-pitch",)),
+    ("guitarset", "guitar", ("basic-pitch",)),
+    ("violin", "multif0", ("basic-pitch",)),
     ("mirex05", "melody", ("melodia", "deep-salience")),
     ("mir1k", "vocal", ("melodia",)),
-    ("mir1k-validation", "vocal", ("melodia",)),
     ("medleydb", "melody", ("melodia", "deep-salience")),
-    ("medleydb-tracked", "bass", ("deep-salience",)),
-    ("medleydb", "bass", ("deep-salience",)),
-    ("maps", "piano", ("basic-pitch",)),
-    ("guitarset", "guitar", ("basic-pitch",)),
+    ("medleydb", "bass", ()),
+    ("bands", "vocal", ("melodia",)),
+    ("bands", "bass", ()),
 )
-WEIGHTS = {"multif0": "multif0.h5", "melody": "melody2.h5", "bass": "bass.h5"}
+SHOWN = ("f1", "precision", "recall", "overall_accuracy", "voicing_false_alarm", "note_f1")
+WEIGHTS = {"multif0": "multif0.h5", "melody": "melody2.h5"}
 F0FORGE = (sys.executable, "-m", "f0forge")
 # So that the first run of each command can keep its bytecode.
 ENV = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
@@ -55,8 +58,8 @@ def run(*words):
 
 
 def mixes(args, test_set):
-    (folder := args.work / "mixes").mkdir(exist_ok=True)
-    for track in read_manifest(args.work / "test" / f"{test_set}.yaml").tracks:
+    (folder := args.work / "peer-mixes").mkdir(exist_ok=True)
+    for track in read_manifest(args.work / "manifests/test" / f"{test_set}.yaml").tracks:
         if not (file := folder / f"{track.id}.wav").exists():
             soundfile.write(file, read_mix(track), AUDIO_SR, "FLOAT")
         yield file
@@ -75,18 +78,22 @@ def peer_estimates(args, test_set, task, peer):
 def scores(args):
     model = load_model(args.model)
     for test_set, task, peers in ROWS:
-        recordings = find_recordings(args.work / "test" / f"{test_set}.yaml", None)
+        recordings = find_recordings(args.work / "manifests/test" / f"{test_set}.yaml", None)
         systems = {"f0forge": score_recordings(model, recordings, tasks=[task])[0]}
         for peer in peers:
+            if not (args.weights if peer == "deep-salience" else args.peers):
+                continue
             rows = score_folder(peer_estimates(args, test_set, task, peer), recordings)
             systems[peer] = [each for each in rows if each.task == task]
         for name, rows in systems.items():
-            means = {key: fmean(each.scores[key] for each in rows) for key in rows[0].scores}
+            shown = [key for key in SHOWN if key in rows[0].scores]
+            means = {key: fmean(each.scores[key] for each in rows) for key in shown}
             figures = ", ".join(f"{key} {value:.1f}" for key, value in means.items())
             print(f"{test_set} {task}, {len(rows)} tracks, {name}: {figures}", flush=True)
     for test_set in ("bach10", "maps"):
         sounds = (
-            each.audio() for each in find_recordings(args.work / "test" / f"{test_set}.yaml", None)
+            each.audio()
+            for each in find_recordings(args.work / "manifests/test" / f"{test_set}.yaml", None)
         )
         sung = [np.mean(estimate(model, y, ["vocal"])["vocal"].pitches > 0) for y in sounds]
         print(f"{test_set} vocal false alarms: {100 * fmean(sung):.1f}% of frames", flush=True)
@@ -127,14 +134,14 @@ def cost(args):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("work", type=Path, help="the folder that training/recipe/prepare.py wrote")
-    parser.add_argument("peers", type=Path)
-    parser.add_argument("weights", type=Path, help="a folder of Deep Salience's .h5 files")
+    parser.add_argument("work", type=Path, help="training/recipe/work, after `dvc repro`")
+    parser.add_argument("peers", type=Path, nargs="?")
+    parser.add_argument("weights", type=Path, nargs="?", help="Deep Salience's .h5 files")
     parser.add_argument("--model", default="shipped")
     parser.add_argument("--only", choices=("scores", "cost"))
     args = parser.parse_args()
     for part in (scores, cost):
-        if args.only in (None, part.__name__):
+        if args.only in (None, part.__name__) and (part is scores or args.peers):
             part(args)
 
 
