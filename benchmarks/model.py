@@ -75,10 +75,14 @@ def peer_estimates(args, test_set, task, peer):
     return out
 
 
+def recordings_of(args, test_set):
+    return find_recordings(args.work / "manifests/test" / f"{test_set}.yaml", None)
+
+
 def scores(args):
     model = load_model(args.model)
     for test_set, task, peers in ROWS:
-        recordings = find_recordings(args.work / "manifests/test" / f"{test_set}.yaml", None)
+        recordings = recordings_of(args, test_set)
         systems = {"f0forge": score_recordings(model, recordings, tasks=[task])[0]}
         for peer in peers:
             if not (args.weights if peer == "deep-salience" else args.peers):
@@ -91,10 +95,7 @@ def scores(args):
             figures = ", ".join(f"{key} {value:.1f}" for key, value in means.items())
             print(f"{test_set} {task}, {len(rows)} tracks, {name}: {figures}", flush=True)
     for test_set in ("bach10", "maps"):
-        sounds = (
-            each.audio()
-            for each in find_recordings(args.work / "manifests/test" / f"{test_set}.yaml", None)
-        )
+        sounds = (each.audio() for each in recordings_of(args, test_set))
         sung = [np.mean(estimate(model, y, ["vocal"])["vocal"].pitches > 0) for y in sounds]
         print(f"{test_set} vocal false alarms: {100 * fmean(sung):.1f}% of frames", flush=True)
 

@@ -59,9 +59,8 @@ def choose_thresholds(model: Model, dataset: Dataset) -> dict[Task, float]:
     counts: dict[Task, np.ndarray] = defaultdict(lambda: np.zeros((2, len(CANDIDATES))))
     heard = set()
     for example in progress(examples, "validate"):
-        for task, salience, reference, known in _planes(
-            model, dataset.read(example), dataset.tasks
-        ):
+        whole = dataset.read(example)
+        for task, salience, reference, known in _planes(model, whole, dataset.tasks):
             count = _right_frames if task in SINGLE_LINE_TASKS else _hits
             if known.any():
                 found = count(salience, reference, model.card.decoder, known)
