@@ -42,7 +42,7 @@ def test_an_experiment_runs_once_and_compares_with_a_baseline(small, tmp_path):
     f0forge(*words, "--slurm", "--sbatch", "--gpus=1", cwd=tmp_path, env=path)
     asked = (tmp_path / "asked").read_text().splitlines()
     assert {"--array=1", "--dependency=afterok:7", "--gpus=1"} <= set(asked)
-    assert '--gpus=1 --job "$SLURM_ARRAY_TASK_ID";' in asked[asked.index("--wrap") + 1]
+    assert '--gpus=1 --job "$SLURM_ARRAY_TASK_ID";' in asked[asked.index("--wrap") + 2]
 
     assert f0forge(*words, cwd=tmp_path).count("Training compact") == 1
     assert "Training" not in f0forge(*words, cwd=tmp_path)

@@ -39,7 +39,7 @@ def test_behind_a_unet_the_instruments_share_one_back_end():
 
 SMALL = [
     design("compact", ["multif0", "bass"], width=0.5),
-    design("sextet", ["multif0", "bass"], width=0.25, extended=True, onsets=True),
+    design("sextet", ["multif0", "bass"], width=0.25, extended=True),
     design("paper", ["bass"], width=1 / 16),
     design("deep-salience", width=1 / 16, unet=True),
     design("dnn", ["bass"], width=1 / 16),

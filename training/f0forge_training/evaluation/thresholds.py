@@ -99,7 +99,7 @@ def measure_curves(model: Model, mixes: Iterable[Patch], rows: Sequence[Task] = 
         for task, salience, reference, known in _planes(model, whole, rows):
             # Accuracy is 0 at any threshold where there are no pitches; overall accuracy is not.
             if task in SINGLE_LINE_TASKS:
-                measure, is_telling = overall_accuracies, known.all(axis=0).any()
+                measure, is_telling = overall_accuracies, bool(known.all(axis=0).any())
             else:
                 measure, is_telling = accuracies, False
             seconds = float(reference.any(axis=0).sum() * FRAME_SECONDS)
