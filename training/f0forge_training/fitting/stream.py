@@ -1,7 +1,6 @@
 """Batches of patches as tf.data streams. Each worker draws its own."""
 
 from collections.abc import Iterator
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -52,31 +51,31 @@ class Streams:
         return self._strategy.distribute_datasets_from_function(for_worker)
 
     def _tensors(self, batches: Batches, seed: list[int]) -> Any:
-        """What a generator yields is copied, by one thread that holds the GIL. What a NumPy
-        function returns is not. So the generator only yields the keys of finished batches.
+        """Not from a generator: TensorFlow would copy each batch while it holds the GIL, and make
+        the allocator hand all freed memory back to the kernel.
         """
-        finished: dict[int, Batch] = {}
-        numbers = count()
+        shapes, types = zip(*batches.layout.values(), strict=True)
+        stream: Iterator[Batch]
 
-        def keys() -> Iterator[int]:
+        def arrays(number: int) -> list[Any]:
+            """Whether the batch could be read, and then its arrays."""
+            nonlocal stream
+            if number == 0:
+                stream = batches.stream(seed)
             try:
-                for batch in batches.stream(seed):
-                    key = next(numbers)
-                    finished[key] = batch
-                    yield key
+                return [True, *next(stream).values()]
             except InputError as error:
                 self.error = error
+                return [False, *(np.empty(0, dtype) for dtype in types)]
 
-        def arrays(key: int) -> list[np.ndarray]:
-            return list(finished.pop(key).values())
+        def read(number: Any) -> tuple:
+            return tuple(tf.numpy_function(arrays, [number], [tf.bool, *map(tf.as_dtype, types)]))
 
-        def tensors(key: Any) -> dict[str, Any]:
-            shapes, types = zip(*batches.layout.values(), strict=True)
-            values = tf.numpy_function(arrays, [key], list(map(tf.as_dtype, types)))
+        def by_name(_: Any, *values: Any) -> dict[str, Any]:
             return dict(zip(batches.layout, map(tf.ensure_shape, values, shapes), strict=True))
 
-        signature = tf.TensorSpec((), tf.int64)
-        return tf.data.Dataset.from_generator(keys, output_signature=signature).map(tensors)
+        results = tf.data.Dataset.counter().map(read)
+        return results.take_while(lambda is_read, *_: tf.ensure_shape(is_read, ())).map(by_name)
 
 
 def _without_masks(batch: dict[str, Any]) -> tuple:
