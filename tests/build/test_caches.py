@@ -58,6 +58,13 @@ def test_what_finds_no_room_is_decoded_again(sides, tmp_path, monkeypatch):
         assert not read_stem(sides[1]).any()
 
 
+def test_a_track_is_read_even_if_no_temporary_file_can_be_made(sides, tmp_path, monkeypatch):
+    expected = read_stem(sides[0])
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
+    with keeping_audio(tmp_path / "gone"):
+        assert np.array_equal(read_stem(sides[0]), expected)
+
+
 def test_a_half_written_code_digest_is_made_again(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
 

@@ -7,7 +7,7 @@ name, and so is gone even if the worker is killed.
 import shutil
 import tempfile
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import IO
@@ -51,16 +51,16 @@ def keeping_audio(fallback: Path) -> Iterator[None]:
     """Within this block, ``decoded_once`` remembers. The file goes into the system's temporary
     folder, or into ``fallback`` where that folder is held in memory.
     """
-    folder = Path(tempfile.gettempdir())
-    if _is_in_memory(folder):
-        folder = fallback
-    room = min(_MOST_BYTES, int(_SHARE_OF_FREE_SPACE * shutil.disk_usage(folder).free))
-    with tempfile.TemporaryFile(buffering=0, dir=folder) as file:
-        token = _store.set(_Store(file, room))
-        try:
-            yield
-        finally:
-            _store.reset(token)
+    with ExitStack() as stack:
+        with suppress(OSError):  # without the file, the audio is decoded each time
+            folder = Path(tempfile.gettempdir())
+            if _is_in_memory(folder):
+                folder = fallback
+            room = min(_MOST_BYTES, int(_SHARE_OF_FREE_SPACE * shutil.disk_usage(folder).free))
+            file = stack.enter_context(tempfile.TemporaryFile(buffering=0, dir=folder))
+            token = _store.set(_Store(file, room))
+            stack.callback(_store.reset, token)
+        yield
 
 
 def decoded_once(key: Hashable, decode: Callable[[], np.ndarray]) -> np.ndarray:
