@@ -71,7 +71,7 @@ def task_rows(tasks: Sequence[Task]) -> np.ndarray:
 def known_cells_of(unknown: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """From a plane of bits to a mask (task, frequency, time)."""
     bits = (1 << rows).astype(np.uint8)[:, None, None]
-    return np.ascontiguousarray(unknown) & bits == 0
+    return (np.ascontiguousarray(unknown) & bits) == 0
 
 
 def stored_onsets(planes: np.ndarray) -> Onsets:

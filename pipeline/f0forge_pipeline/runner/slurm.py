@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 _JOB_NAME = "f0forge-build"
 _POLL_SECONDS = 30  # the controller serves all of a cluster's users
 _PATIENCE_SECONDS = 600  # with a controller that fails to take replacements
-_MAX_BARREN_ROUNDS = 3  # of jobs that all ended without having started a worker
+_MAX_FAILED_ROUNDS = 3  # of jobs that all ended without having started a worker
 
 
 def run_slurm(*command: str, script: str = "") -> str:
@@ -119,12 +119,12 @@ class WorkerJobs:
         elsewhere = [each for each in slurm.directives if each.startswith(("--clusters", "-M"))]
         self._where = " ".join(elsewhere).split()
         self._queued: dict[str, str] = {}  # each live job, and why it waits
-        self._fruitful: set[str] = set()  # the jobs that have started a worker
-        self._n_barren = 0
+        self._joined: set[str] = set()  # the jobs of which a worker has joined
+        self._n_failed = 0  # jobs in a row that ended without a worker
         self._polled_at = -math.inf
         self._refused_since: float | None = None
         self._has_submitted = False
-        scheduler.add_plugin(_joins_plugin(self._fruitful))
+        scheduler.add_plugin(_joins_plugin(self._joined))
 
     def maintain(self) -> None:
         """Submit the jobs that are lacking. It may be called often."""
@@ -176,16 +176,16 @@ class WorkerJobs:
             self._note_end(job)
 
     def _note_end(self, job: str) -> None:
-        if job in self._fruitful:
-            self._n_barren = 0
+        if job in self._joined:
+            self._n_failed = 0
             log.info("SLURM job %s has ended. Another takes its place.", job)
             return
-        self._n_barren += 1
+        self._n_failed += 1
         cause = f"SLURM job {job} ended before any of its workers had joined. See {_log_of(job)}."
-        has_workers = not self._fruitful.isdisjoint(self._queued)
-        if self._n_barren >= _MAX_BARREN_ROUNDS * self.count and not has_workers:
+        has_workers = not self._joined.isdisjoint(self._queued)
+        if self._n_failed >= _MAX_FAILED_ROUNDS * self.count and not has_workers:
             raise InputError(
-                f"{cause} So did the {self._n_barren - 1} jobs before it. The nodes must see this "
+                f"{cause} So did the {self._n_failed - 1} jobs before it. The nodes must see this "
                 "install of f0forge, and reach this machine over cluster.slurm.interface."
             )
         log.warning("%s", cause)

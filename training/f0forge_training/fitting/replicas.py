@@ -154,15 +154,15 @@ class Replicas:
             # has none must not count as a loss of zero.
             context = tf.distribute.get_replica_context()
             counts = context.all_reduce("SUM", tf.reduce_sum(batch["weights"], axis=0))
-            heard = batch["features"]
+            features = batch["features"]
             if "replayed" in batch:
-                heard = tf.concat([heard, batch["replayed"]], 0)
+                features = tf.concat([features, batch["replayed"]], 0)
             with tf.GradientTape() as tape:
-                outputs = self._outputs(heard, training=True)
+                outputs = self._outputs(features, training=True)
                 sums = self._losses(outputs, batch)
                 loss = tf.reduce_sum(self._task_weights * tf.math.divide_no_nan(sums, counts))
                 if "replayed" in batch:
-                    loss += self._distillation_loss(heard, outputs, batch)
+                    loss += self._distillation_loss(features, outputs, batch)
                 scaled = self.optimizer.scale_loss(loss)
             variables = self.model.trainable_variables
             gradients = _equal_shares(tape.gradient(scaled, variables), variables)
