@@ -85,8 +85,9 @@ def many(folder: Path, args: argparse.Namespace) -> None:
 
 def hour(folder: Path, args: argparse.Namespace) -> None:
     write_music(args.data, [audio := folder / "hour.wav"], 3600)
-    cost = predict(HERE, audio, "--model", args.model)
-    print(f"An hour: {cost.megabytes:.0f} MB, {3600 / cost.wall:.0f} x real time")
+    for form in ("csv", "parts"):
+        cost = predict(HERE, audio, "--model", args.model, "--format", form)
+        print(f"An hour to {form}: {cost.megabytes:.0f} MB, {3600 / cost.wall:.0f} x real time")
 
 
 def accuracy(_: Path, args: argparse.Namespace) -> None:

@@ -21,7 +21,7 @@ from f0forge_training.starting import find_start
 from f0forge_training.train import train
 from support import REPO, cents, f0forge, tone
 
-V1, V2, V3, V4 = (REPO / f"tests/stored/v{number}" for number in (1, 2, 3, 4))
+V1, V2, V3, V4, V5 = (REPO / f"tests/stored/v{number}" for number in (1, 2, 3, 4, 5))
 
 
 def test_manifest():
@@ -83,6 +83,18 @@ def test_a_fine_tuning_with_safeguards_resumes(tmp_path):
     stored, resumed = load_checkpoint(V4 / "run"), load_checkpoint(run)
     assert resumed.progress.history[:-1] == stored.progress.history != []
     assert np.array_equal(resumed.start_weights[0], load_checkpoint(V1 / "run").best_weights[0])
+
+
+def test_a_model_of_version_4_and_a_checkpoint_of_version_5_give_their_onsets():
+    from f0forge_training.models.sextet import with_onsets
+
+    features = np.float32(np.arange(3 * 475 * 8).reshape(3, 475, 8) % 101 / 101)
+    logits, checkpoint = np.load(V5 / "onset_logits.npy"), load_checkpoint(V5 / "run")
+    network = checkpoint.plan.build()
+    network.set_weights(checkpoint.model_weights)
+    np.testing.assert_allclose(with_onsets(network)(features[None])[1][0], logits, atol=1e-3)
+    (onsets,) = load_model(V5 / "run").map_outputs(lambda out: out.onsets, lambda *_: features, 8)
+    np.testing.assert_allclose(np.log(onsets / (1 - onsets)), logits, atol=0.05)
 
 
 def test_a_model_of_version_3():
