@@ -171,6 +171,16 @@ def test_velocities_follow_the_level_whatever_the_gain(gain):
     assert [note.velocity for note in found] == pytest.approx([30, 105] * 4, rel=0.12)
 
 
+@pytest.mark.parametrize("task", ["multif0", "melody"])
+def test_a_note_that_fades_in_is_one_note_loud_enough_to_hear(task):
+    salience = held(60) * np.interp(TIMES, [0.3, 0.7, 1.3], [0.17, 0.2, 0.9])
+    gain_db = np.interp(np.arange(SECONDS * SR) / SR, [0.3, 1.5], [-60, 0])
+    y = (played([Note(0.3, 2.7, 60, 100)]) * 10 ** (gain_db / 20)).astype(np.float32)
+    (note,) = transcribed({task: salience}, onsets=onsets_of([]), y=y).notes(task)
+    assert note.midi == 60
+    assert 40 < note.velocity < 70
+
+
 def test_each_note_stands_once_on_its_instrument():
     tune, low = in_turn([76, 79, 81], 0.8), in_turn([36, 38, 33], 0.8)
     chords = in_turn([55, 57, 53], 0.8) + in_turn([60, 64, 62], 0.8)
