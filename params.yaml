@@ -112,6 +112,7 @@ train:
   balance: # tasks or time
   repeats: # {"Live *": 3} draws those tracks, or artists, three times as often
   augment: # true or false
+  pooled_thresholds: # true weighs each validation artist alike, in place of each mix
   seed: 0
   precision: float32 # or mixed_float16, mixed_bfloat16
   epochs:

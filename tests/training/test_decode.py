@@ -101,3 +101,30 @@ def test_refinement_finds_the_pitch_near_a_note_and_keeps_its_voicing(hz, off):
     assert np.array_equal(np.sign(refined), np.sign(notes))
     assert cents(np.abs(refined[4:16][notes[4:16] != 0]), hz).max() < 15
     assert refine_line(np.zeros(5000, np.float32), notes) == pytest.approx(notes)
+
+
+def test_pooled_thresholds_count_false_alarms_where_the_instrument_is_absent():
+    from types import SimpleNamespace
+
+    from f0forge_pipeline.dataset.patch import Patch
+    from f0forge_training.evaluation.thresholds import choose_thresholds, pooled_thresholds
+
+    def mix(track, heard, played):
+        salience, targets = np.zeros((2, 1, 360, 10), np.float32)
+        salience[0, [100, 200], :], targets[0, [100, 200], :] = np.c_[heard], np.c_[played]
+        return Patch(salience, targets, np.ones(1), track, "orig", 0)
+
+    # A soft guitar note, and a piano's two notes, which the model hears a little more strongly.
+    mixes = {
+        "guitar": mix("guitar", [0.9, 0.22], [1, 1]),
+        "piano": mix("piano", [0.32] * 2, [0, 0]),
+    }
+    mixes["other piano"] = mixes["piano"]
+    examples = [SimpleNamespace(track=name, artist=name, frames=10) for name in mixes]
+    dataset = SimpleNamespace(
+        tasks=("guitar",), examples=lambda _: examples, read=lambda each: mixes[each.track]
+    )
+    card = SimpleNamespace(tasks=("guitar",), decoder="bins")
+    model = SimpleNamespace(card=card, salience=lambda features: features)
+    assert choose_thresholds(model, dataset)["guitar"] < 0.22
+    assert pooled_thresholds(model, dataset)["guitar"] > 0.32

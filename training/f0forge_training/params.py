@@ -39,6 +39,7 @@ class TrainParams(Record):
     balance: Balance | None = None
     repeats: dict[str, Annotated[int, Field(ge=1, le=100)]] | None = None
     augment: bool | None = None
+    pooled_thresholds: bool | None = None
     seed: int = Field(0, ge=0)
     precision: Precision = "float32"
     epochs: PositiveInt | None = None

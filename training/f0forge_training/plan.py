@@ -17,7 +17,7 @@ from f0forge_training.params import Optimizer, Precision, Schedule, TrainParams
 log = logging.getLogger(__name__)
 
 # A run may be resumed with other values of these.
-_ADJUSTABLE = {"epochs", "patience", "repeats"}
+_ADJUSTABLE = {"epochs", "patience", "pooled_thresholds", "repeats"}
 _FINE_TUNING_RATE, _SAFEGUARDED_RATE = 0.2, 0.3  # of the model's own
 # These replace the model's own defaults. See docs/fine-tuning.md for what each is worth.
 _SAFEGUARDED = {
@@ -47,6 +47,7 @@ class Plan(Design):
     balance: Balance = "tasks"
     repeats: dict[str, int] = Field(default_factory=dict)
     augment: bool = False
+    pooled_thresholds: bool = False
     optimizer: Optimizer = "adam"
     seed: int
     precision: Precision

@@ -25,6 +25,7 @@ train:
   batch_size: 6
   patch_frames: 192
   learning_rate: 0.003
+  pooled_thresholds: true # or the many solo takes in validation would decide alone
   repeats:
     "*_*_[0-9][0-9]": 2 # MIR-1K, since real voices are the hardest part
     "MAPS*": 2

@@ -48,6 +48,15 @@ Curves = dict[Task, list[Curve]]
 
 
 def choose_thresholds(model: Model, dataset: Dataset) -> dict[Task, float]:
+    """The best in the mean over mixes. A task with no pitches in validation gets none."""
+    return {
+        task: float(CANDIDATES[np.argmax(np.mean([curve.scores for curve in curves], axis=0))])
+        for task, curves in validation_curves(model, dataset).items()
+        if any(curve.seconds for curve in curves)
+    }
+
+
+def pooled_thresholds(model: Model, dataset: Dataset) -> dict[Task, float]:
     """The best over all validation frames. A task with no pitches there gets none.
 
     Every artist weighs the same, so that one with many takes does not decide alone, and so does

@@ -59,7 +59,7 @@ class Training(NamedTuple):
     def name(self) -> str:
         """The same for the same plan, so experiments share their common trainings."""
         # Left out when unused, so that runs from before these settings keep their folders.
-        later = ("extended", "onsets", "repeats", "safeguards")
+        later = ("extended", "onsets", "pooled_thresholds", "repeats", "safeguards")
         unused = {name for name in later if not getattr(self.plan, name)}
         facts = self.plan.model_dump(exclude=unused)
         return f"{self.plan.model}-{fingerprint(facts, {})[:12]}"

@@ -19,7 +19,7 @@ from f0forge_pipeline.files import replacing
 from f0forge_pipeline.inference.card import CARD_KEY, Card
 from f0forge_pipeline.inference.model import FILE, Model
 from f0forge_training.checkpoint import Checkpoint, save_checkpoint
-from f0forge_training.evaluation.thresholds import choose_thresholds
+from f0forge_training.evaluation.thresholds import choose_thresholds, pooled_thresholds
 from f0forge_training.exporting.graph import OPSET
 from f0forge_training.exporting.quantisation import float_graph, has_own_graph, smallest_graph
 from f0forge_training.fitting.augment import MOST_STRETCH, augment
@@ -67,7 +67,8 @@ def export(checkpoint: Checkpoint, dataset: Dataset, run: Path, origin: Card | N
     else:
         graph = final_graph()
         model = Model(graph.SerializeToString(), card)
-        thresholds = card.thresholds | choose_thresholds(model, dataset)
+        choose = pooled_thresholds if plan.pooled_thresholds else choose_thresholds
+        thresholds = card.thresholds | choose(model, dataset)
 
     with replacing(run / "model.keras") as scratch:
         network.save(scratch)
