@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from heapq import merge
 from itertools import cycle, groupby
 from pathlib import Path
@@ -64,14 +65,29 @@ def write_tracks(
     if text:
         heading.append(mido.MetaMessage("text", text=text))
     ticks_per_second = _TICKS_PER_BEAT * 1e6 / beat_microseconds
-    # Messages are made as they are written: an hour's would take hundreds of megabytes.
     messages = [
-        _messages(name, track, channel, ticks_per_second)
+        _LazyTrack(name, track, channel, ticks_per_second)
         for (name, track), channel in zip(tracks.items(), cycle(_CHANNELS))
     ]
     midi = mido.MidiFile(ticks_per_beat=_TICKS_PER_BEAT, tracks=[heading, *messages])
     with path.open("wb") as file:
         midi.save(file=file)
+
+
+@dataclass(frozen=True)
+class _LazyTrack:
+    """Its messages are made as they are written: an hour's would take hundreds of megabytes.
+
+    A generator would not do, since some versions of mido read a track twice.
+    """
+
+    name: str
+    track: Bend
+    channel: int
+    ticks_per_second: float
+
+    def __iter__(self) -> Iterator[Any]:
+        return _messages(self.name, self.track, self.channel, self.ticks_per_second)
 
 
 def _messages(name: str, track: Bend, channel: int, ticks_per_second: float) -> Iterator[Any]:
