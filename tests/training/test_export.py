@@ -8,9 +8,9 @@ import pytest
 
 from f0forge_pipeline.dsp.features import Features
 from f0forge_pipeline.inference import sessions
-from f0forge_pipeline.inference.card import SKIP_ONSETS
+from f0forge_pipeline.inference.card import SKIP_LINES, SKIP_ONSETS
 from f0forge_pipeline.inference.model import SHIPPED, Model, load_model
-from f0forge_pipeline.names import TASKS
+from f0forge_pipeline.names import SINGLE_LINE_TASKS, TASKS
 from f0forge_training.checkpoint import load_checkpoint
 from f0forge_training.exporting.quantisation import (
     float_graph,
@@ -64,6 +64,11 @@ def test_the_graph_is_the_network(tasks, options):
         session = sessions.cpu_session(graph.SerializeToString(), 1)
         salience, onsets = session.run(None, {"features": features, SKIP_ONSETS: np.array(True)})
         assert onsets.size == 0 and np.array_equal(salience, run(graph, features)[0])
+    is_line = np.isin(tasks, SINGLE_LINE_TASKS)
+    if is_line.any():
+        session = sessions.cpu_session(graph.SerializeToString(), 1)
+        salience = session.run(None, {"features": features, SKIP_LINES: np.array(True)})[0]
+        assert np.array_equal(salience, run(graph, features)[0] * ~is_line[:, None, None])
 
 
 @pytest.fixture(scope="module")

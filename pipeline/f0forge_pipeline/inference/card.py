@@ -13,6 +13,7 @@ from f0forge_pipeline.names import Task
 VERSION = 4
 CARD_KEY = "f0forge"
 SKIP_ONSETS = "skip_onsets"  # an optional input: given any value, the onsets come out empty
+SKIP_LINES = "skip_lines"  # likewise: melody, bass and vocal come out as zeros
 
 Decoder = Literal["bins", "smooth", "median"]
 

@@ -18,9 +18,10 @@ from f0forge_pipeline.dsp.features import Features, Reader, array_reader
 from f0forge_pipeline.errors import InputError
 from f0forge_pipeline.files import require_file
 from f0forge_pipeline.grid import ONSET_FRAMES
-from f0forge_pipeline.inference.card import CARD_KEY, SKIP_ONSETS, Card, read_card
+from f0forge_pipeline.inference.card import CARD_KEY, SKIP_LINES, SKIP_ONSETS, Card, read_card
 from f0forge_pipeline.inference.sessions import Gpu, cpu_session
 from f0forge_pipeline.installs import require_packages
+from f0forge_pipeline.names import SINGLE_LINE_TASKS
 
 FILE = "model.onnx"
 SHIPPED = Path(__file__).parent / "shipped"
@@ -54,7 +55,8 @@ class Model:
         self._session = self._one_core_session = _session(network, 1, source)
         card = card or read_card(_stored_card(self._session), source)
         self.card, self.features = card, Features(card.features, card.harmonics)
-        self._can_skip_onsets = SKIP_ONSETS in [each.name for each in self._session.get_inputs()]
+        self._inputs = {each.name for each in self._session.get_inputs()}
+        self._skips_lines = False
         self._gpu = Gpu(network) if gpu else None
         # Whole blocks side by side keep cores busier than threads within one block's operations,
         # but a large network's block takes hundreds of megabytes, unless it is downsampled.
@@ -68,6 +70,14 @@ class Model:
         """The same model, for callers that run it on several recordings at once."""
         other = copy.copy(self)
         other._session, other._n_workers = self._one_core_session, 1
+        return other
+
+    def for_tasks(self, tasks: Sequence[str]) -> Self:
+        """The same model, for callers that read only these tasks. The others may be zeros, since
+        the single lines take a third of the time.
+        """
+        other = copy.copy(self)
+        other._skips_lines = not set(tasks) & set(SINGLE_LINE_TASKS)
         return other
 
     def salience(self, features: np.ndarray) -> np.ndarray:
@@ -140,8 +150,9 @@ class Model:
 
     def _run(self, batch: np.ndarray, with_onsets: bool = False) -> list[np.ndarray]:
         inputs = {"features": np.ascontiguousarray(batch)}
-        if self._can_skip_onsets and not with_onsets:
-            inputs[SKIP_ONSETS] = np.array(True)
+        for switch, is_on in ((SKIP_ONSETS, not with_onsets), (SKIP_LINES, self._skips_lines)):
+            if is_on and switch in self._inputs:
+                inputs[switch] = np.array(True)
         outputs = self._gpu.run(inputs) if self._gpu else None
         return outputs or self._session.run(None, inputs)
 

@@ -205,6 +205,8 @@ def stream_peaks(
 
     read = model.features.reader(y)
     n_frames, onsets = frame_count(len(y), sr=SR), take_outputs is not None
+    if not take_outputs:  # notes are found with the help of every task
+        model = model.for_tasks(tasks)
     for outputs, found in model.map_outputs(with_peaks, read, n_frames, onsets=onsets):
         for task in tasks:
             take(task, outputs.salience[planes[task]])

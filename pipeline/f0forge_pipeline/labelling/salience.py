@@ -41,7 +41,7 @@ class Salience:
         kept = [task for task in tasks if task in card.tasks] or ["multif0"]
         rows = [card.tasks.index(task) for task in kept]
         planes = np.zeros((len(kept), N_BINS, n_frames), np.float16)
-        read = model.features.reader(y)
+        model, read = model.for_tasks(kept), model.features.reader(y)
         for start, stop in runs(sounding_frames(y)):
             done = start
             for block in model.map_blocks(itemgetter(rows), _from(start, read), stop - start):

@@ -28,7 +28,7 @@ def follow(
     """
     op = graph.op
     total = op("ReduceSum", odds, [2])
-    probabilities = _by_step(graph, op("Div", odds, total), [1 / 2, 1 / 2], n_lines, N_BINS)
+    probabilities = _by_step(graph, op("Div", odds, total), FRAMES_PER_STEP)
     f0_bin = op("Cast", op("ArgMax", probabilities, axis=2), to=TensorProto.INT32)
     voicing = op("Div", op("Add", op("Log", total), highest), 3.0)
     (width,) = follower.input_norm.gamma.shape
@@ -50,10 +50,9 @@ def follow(
     return _corrected(graph, odds, f0_bin, height, slope), op("Add", highest, offset)
 
 
-def _by_step(graph: Graph, x: str, shares: list[float], n_planes: int, n_bins: int) -> str:
-    """A weighted sum of each step's frames."""
-    x = graph.op("MatMul", graph.reshape(x, 0, -1, FRAMES_PER_STEP), np.array(shares)[:, None])
-    return graph.reshape(x, 0, n_planes, n_bins, -1)
+def _by_step(graph: Graph, x: str, n_frames: int) -> str:
+    """The mean of the first ``n_frames`` of each step."""
+    return graph.op("AveragePool", x, kernel_shape=[1, n_frames], strides=[1, FRAMES_PER_STEP])
 
 
 def _pool_over_pitch(graph: Graph, probabilities: str, trunk: str, n_lines: int, width: int) -> str:
@@ -73,7 +72,7 @@ def _around_harmonics(graph: Graph, f0_bin: str, n_lines: int, n_bins: int) -> s
     op, n_planes = graph.op, len(POOLED_FRAMES)
     offsets = source.AROUND_HARMONICS + source.BINS_BELOW_GRID
     below, above = -offsets.min(), max(N_BINS + offsets.max() - n_bins, 0)
-    spectra = _by_step(graph, "features", [1.0, 0.0], n_planes, n_bins)
+    spectra = _by_step(graph, "features", 1)
     spectra = op("Pad", spectra, [0, 0, below, 0, 0, 0, above, 0], SPECTRA_MEAN)
     length = below + n_bins + above
     rows = (offsets[:, None] + below + length * np.arange(n_planes)).astype(np.int32)

@@ -42,8 +42,8 @@ class Graph:
     def to_float(self, x: str) -> str:
         return self.op("Cast", x, to=TensorProto.FLOAT)
 
-    def unless(self, switch: str, write: Callable[[], str], stand_in: np.ndarray) -> str:
-        """What ``write`` adds is skipped when the optional input ``switch`` is given.
+    def unless(self, switch: str, write: Callable[[], str], stand_in: Callable[[], str]) -> str:
+        """What ``write`` adds gives way to ``stand_in`` when the optional input ``switch`` is given.
 
         onnxruntime would compute it even when nobody asks for its output.
         """
@@ -52,7 +52,7 @@ class Graph:
         return self.op(
             "If",
             self.op("OptionalHasElement", switch),
-            then_branch=self._branch(lambda: self.op("Identity", stand_in)),
+            then_branch=self._branch(stand_in),
             else_branch=self._branch(write),
         )
 

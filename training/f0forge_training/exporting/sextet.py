@@ -11,7 +11,7 @@ import numpy as np
 
 from f0forge_pipeline.dsp.salience import BLUR_MASS
 from f0forge_pipeline.grid import N_BINS, N_SEMITONES
-from f0forge_pipeline.inference.card import SKIP_ONSETS
+from f0forge_pipeline.inference.card import SKIP_LINES, SKIP_ONSETS
 from f0forge_pipeline.names import SINGLE_LINE_TASKS
 from f0forge_training.exporting.dense import Calibration, FloatLayers, Operand
 from f0forge_training.exporting.follower import follow
@@ -41,7 +41,8 @@ def write_sextet(layers: FloatLayers, network: Any, design: Design) -> Outputs:
         if isinstance(layers, Calibration):  # its probes cannot be read inside a branch
             onsets = write()
         else:
-            onsets = graph.unless(SKIP_ONSETS, write, np.zeros((1, n_tasks, N_SEMITONES, 0)))
+            empty = partial(graph.op, "Identity", np.zeros((1, n_tasks, N_SEMITONES, 0)))
+            onsets = graph.unless(SKIP_ONSETS, write, empty)
         outputs["onsets"] = (onsets, ("batch", n_tasks, N_SEMITONES, "steps"))
     return outputs
 
@@ -127,12 +128,11 @@ def _salience(graph: Graph, trunk: str, sextet: Any, design: Design) -> str:
     for tasks in (np.flatnonzero(is_line), np.flatnonzero(~is_line)):
         if not len(tasks):
             continue
-        logits = _logits(graph, trunk, sextet.output_head, tasks)
         if is_line[tasks[0]]:
-            follower = sextet.follower if design.extended else None
-            salience = _line_salience(graph, logits, len(tasks), trunk, follower, design)
+            write = partial(_line_salience, graph, trunk, sextet, tasks, design)
+            salience = graph.unless(SKIP_LINES, write, partial(_zeros, graph, len(tasks)))
         else:
-            salience = graph.op("Sigmoid", logits)
+            salience = graph.op("Sigmoid", _logits(graph, trunk, sextet.output_head, tasks))
         planes |= zip(tasks, graph.split(salience, [1] * len(tasks), axis=1), strict=True)
     return graph.op("Concat", *(planes[task] for task in sorted(planes)), axis=1)
 
@@ -154,16 +154,21 @@ def _logits(graph: Graph, trunk: str, head: Any, tasks: np.ndarray) -> str:
     return graph.op("Gather", x, rows, axis=1)
 
 
-def _line_salience(
-    graph: Graph, logits: str, n_lines: int, trunk: str, follower: Any, design: Design
-) -> str:
+def _zeros(graph: Graph, n_tasks: int) -> str:
+    """Salience for as many batches and frames as the features have."""
+    batch, _, frames = graph.split(graph.op("Shape", "features"), [1, 2, 1], axis=0)
+    shape = graph.op("Concat", batch, [n_tasks, N_BINS], frames, axis=0)
+    return graph.op("ConstantOfShape", shape)
+
+
+def _line_salience(graph: Graph, trunk: str, sextet: Any, tasks: np.ndarray, design: Design) -> str:
     """The bins compete with a rest, whose logit is 0."""
-    op = graph.op
+    op, logits = graph.op, _logits(graph, trunk, sextet.output_head, tasks)
     highest = op("ReduceMax", logits, axes=[2])
     odds = op("Exp", op("Sub", logits, highest))  # relative to the highest bin's
-    if follower is not None:
+    if design.extended:
         n_bins = design.features.shape[1]
-        odds, highest = follow(graph, follower, odds, highest, trunk, n_lines, n_bins)
+        odds, highest = follow(graph, sextet.follower, odds, highest, trunk, len(tasks), n_bins)
     total = op("Add", op("ReduceSum", odds, [2]), op("Exp", op("Neg", highest)))
     return op("Clip", op("Mul", odds, op("Div", BLUR_MASS, total)), 0.0, 1.0)
 
