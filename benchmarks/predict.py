@@ -85,7 +85,7 @@ def many(folder: Path, args: argparse.Namespace) -> None:
 
 def hour(folder: Path, args: argparse.Namespace) -> None:
     write_music(args.data, [audio := folder / "hour.wav"], 3600)
-    for form in ("csv", "parts"):
+    for form in ("csv", "parts", "html"):
         cost = predict(HERE, audio, "--model", args.model, "--format", form)
         print(f"An hour to {form}: {cost.megabytes:.0f} MB, {3600 / cost.wall:.0f} x real time")
 

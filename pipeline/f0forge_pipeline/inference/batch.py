@@ -108,17 +108,17 @@ def _analyse(
     request: _Request, file: Path, base: Path, show_share: Callable[[float], None]
 ) -> Result:
     model, tasks, decoding = request.model, request.tasks, request.decoding
-    y = remove_hum(read_audio(file, sr=SR), sr=SR, overwrite=True)
+    y, page_media = read_audio(file, sr=SR), None
+    if "html" in request.forms:
+        from f0forge_pipeline.inference.page import PageMedia
+
+        page_media = PageMedia(y, tasks)  # which plays the recording as it is, hum and all
+    y = remove_hum(y, sr=SR, overwrite=True)
     duration, n_frames, n_taken = len(y) / SR, frame_count(len(y), sr=SR), 0
     transcriber = None
     if any(FORMATS[form].needs_notes for form in request.forms):
         transcriber = Transcriber(model.card, decoding, y)
         transcriber.measure_audio()  # before the model takes its memory
-    pictures = {}
-    if "html" in request.forms:
-        from f0forge_pipeline.pages.media import SalienceTiles
-
-        pictures = {task: SalienceTiles() for task in tasks}
     with ExitStack() as stack:
         arrays = {
             task: stack.enter_context(salience_file(output_file(base, "salience", task), n_frames))
@@ -132,8 +132,8 @@ def _analyse(
             show_share(0.99 * n_taken / (n_frames * len(tasks)))  # the writing is still to come
             if arrays:
                 arrays[task].write(block.T.astype("<f2").tobytes())
-            if pictures:
-                pictures[task].add(block)
+            if page_media:
+                page_media.salience[task].add(block)
 
         peaks = stream_peaks(
             model, y, tasks, decoding, take, transcriber.take if transcriber else None
@@ -143,9 +143,8 @@ def _analyse(
     pitches = decode_tasks(model.card, peaks, y, decoding)
     if transcriber:
         transcriber.take_pitches(pitches)
-    tiles = {task: picture.tiles() for task, picture in pictures.items()}
     return Result(
-        file, base, duration, model.card, decoding, pitches, transcriber, request.tempo, tiles
+        file, base, duration, model.card, decoding, pitches, transcriber, request.tempo, page_media
     )
 
 

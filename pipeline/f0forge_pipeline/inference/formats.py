@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, Literal, NamedTuple
+from typing import TYPE_CHECKING, BinaryIO, Literal, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from f0forge_pipeline.labels.source import Bend
 from f0forge_pipeline.labels.types import Known
 from f0forge_pipeline.names import Task
 
+if TYPE_CHECKING:
+    from f0forge_pipeline.inference.page import PageMedia
+
 Format = Literal["csv", "jams", "midi", "parts", "notes", "notes-jams", "html", "salience"]
 
 
@@ -29,7 +32,7 @@ class Result:
     """All that was found in one recording. ``base`` is its outputs' path, without their endings.
 
     ``audio`` is its file. There is a ``transcriber`` only if a format that was asked for
-    ``needs_notes``, and there are ``tiles``, the pictures of each task's salience, only for a page.
+    ``needs_notes``, and there is ``page_media`` only for a page.
     """
 
     audio: Path
@@ -40,7 +43,7 @@ class Result:
     pitches: Mapping[Task, np.ndarray]
     transcriber: Transcriber | None = None
     tempo: float = DEFAULT_TEMPO
-    tiles: Mapping[Task, Sequence[bytes]] = field(default_factory=dict)
+    page_media: "PageMedia | None" = None
 
 
 class Writer(NamedTuple):
@@ -137,13 +140,14 @@ def _write_html(result: Result) -> None:
     # Jinja and Pillow would slow the start of every other prediction.
     from f0forge_pipeline.inference.page import TaskEstimates, write_estimates_page
 
+    assert result.page_media
     transcriber, tasks = _transcriber(result), {}
     for task, hz in result.pitches.items():
         threshold = result.decoding.threshold_for(result.card, task)
         notes = transcriber.notes(task)
-        tasks[task] = TaskEstimates(result.tiles[task], voiced_pitches(hz), notes, threshold)
-    path = output_file(result.base, "html")
-    write_estimates_page(path, result.audio, tasks, transcriber.parts(), tuning=transcriber.tuning)
+        tasks[task] = TaskEstimates(voiced_pitches(hz), notes, threshold)
+    path, parts, tuning = output_file(result.base, "html"), transcriber.parts(), transcriber.tuning
+    write_estimates_page(path, result.audio, result.page_media, tasks, parts, tuning=tuning)
 
 
 def _transcriber(result: Result) -> Transcriber:

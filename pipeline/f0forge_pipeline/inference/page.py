@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from f0forge_pipeline.audio.read import read_audio
+import numpy as np
+
 from f0forge_pipeline.grid import SR, frame_count, midi_to_hz
 from f0forge_pipeline.labels.types import Note, Pitches
 from f0forge_pipeline.names import Task
@@ -17,8 +18,17 @@ _PITCH_COLOUR, _NOTE_COLOUR = "#e69f00", "#56b4e9"
 _OTHER_PART_COLOUR = "#f0e442"
 
 
+class PageMedia:
+    """The sound and the pictures, compressed as they come, since an hour of them is large."""
+
+    def __init__(self, y: np.ndarray, tasks: Sequence[Task]) -> None:
+        self.n_samples = len(y)
+        self.mp3 = media.mp3_bytes(y)
+        self.spectrogram = media.spectrogram_tiles(y)
+        self.salience = {task: media.SalienceTiles() for task in tasks}
+
+
 class TaskEstimates(NamedTuple):
-    salience_tiles: Sequence[bytes]
     pitches: Pitches
     notes: Sequence[Note]
     threshold: float
@@ -27,25 +37,21 @@ class TaskEstimates(NamedTuple):
 def write_estimates_page(
     path: Path,
     audio: Path,
+    shown: PageMedia,
     tasks: Mapping[Task, TaskEstimates],
     parts: Mapping[str, Sequence[Note]],
     *,
     tuning: float,
 ) -> None:
-    """Notes are on keys, and ``tuning`` says how many cents above them they sound.
-
-    ``audio`` is read again, since the model heard it without its hum.
-    """
-    y = read_audio(audio, sr=SR)
-    mp3, tiles, n_samples = media.mp3_bytes(y), media.spectrogram_tiles(y), len(y)
-    del y
+    """Notes are on keys, and ``tuning`` says how many cents above them they sound."""
     layers = [
         _note_layer(name, TASK_COLOURS.get(name, _OTHER_PART_COLOUR), notes, tuning)
         for name, notes in parts.items()
     ]
-    views = [View("Spectrogram", "parts", None, layers, tiles=tiles)]
-    views += [_task_view(task, estimates, tuning) for task, estimates in tasks.items()]
-    minutes, seconds = divmod(round(n_samples / SR), 60)
+    views = [View("Spectrogram", "parts", None, layers, tiles=shown.spectrogram)]
+    for task, estimates in tasks.items():
+        views.append(_task_view(task, estimates, shown.salience[task].tiles(), tuning))
+    minutes, seconds = divmod(round(shown.n_samples / SR), 60)
     remarks = [
         audio.name,
         f"{minutes}:{seconds:02d}",
@@ -54,18 +60,18 @@ def write_estimates_page(
     page = Page(
         title=audio.stem,
         subtitle=" · ".join([*remarks, "model-labelled"]),
-        n_frames=frame_count(n_samples, sr=SR),
+        n_frames=frame_count(shown.n_samples, sr=SR),
         views=views,
         tables=[_task_table(tasks)],
         first_view=next(iter(tasks)),
     )
-    write_single_file(path, page, mp3)
+    write_single_file(path, page, shown.mp3)
 
 
-def _task_view(task: Task, estimates: TaskEstimates, tuning: float) -> View:
+def _task_view(task: Task, estimates: TaskEstimates, tiles: list[bytes], tuning: float) -> View:
     pitches = Layer("pitches", _PITCH_COLOUR, estimates.pitches, width=1.5)
     notes = _note_layer("notes", _NOTE_COLOUR, estimates.notes, tuning)
-    return View("Salience", task, None, [pitches, notes], tiles=estimates.salience_tiles)
+    return View("Salience", task, None, [pitches, notes], tiles=tiles)
 
 
 def _note_layer(name: str, colour: str, notes: Sequence[Note], tuning: float) -> Layer:

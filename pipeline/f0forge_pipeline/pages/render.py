@@ -96,8 +96,9 @@ def _track_script(page: Page, views: list[dict[str, Any]]) -> str:
             "markedWrong": review.MARKED_WRONG,
         },
     }
-    # No name may end the script element that this can stand in.
-    text = json.dumps(data, separators=(",", ":")).replace("<", r"\u003c")
+    # Contours stay arrays until now, since an hour of them would take 100 MB as lists.
+    text = json.dumps(data, separators=(",", ":"), default=np.ndarray.tolist)
+    text = text.replace("<", r"\u003c")  # no name may end the script element that holds this
     return f"const TRACK = {text};\n"
 
 
@@ -158,8 +159,8 @@ def _contours(pitches: Pitches | None) -> list:
         return []
     rows = []
     for start, hz in pitches.contours():
-        cents = np.rint(100 * hz_to_midi(hz)).astype(int).tolist()
-        is_level = min(cents) == max(cents)
+        cents = np.rint(100 * hz_to_midi(hz)).astype(np.int32)
+        is_level = cents.min() == cents.max()
         rows.append([start, len(hz), cents[:1] if is_level else cents])
     return rows
 
