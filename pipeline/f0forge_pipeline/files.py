@@ -37,7 +37,11 @@ _MARKS = (
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "f0forge"
+    """It may be impossible to write there, and then nothing is cached."""
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "f0forge"
+    except RuntimeError:  # a container's user may have no home
+        return Path(os.devnull)
 
 
 def id_key(name: str) -> str:

@@ -79,6 +79,17 @@ def test_a_half_written_code_digest_is_made_again(tmp_path, monkeypatch):
     assert digest() == parsed
 
 
+def test_a_user_with_no_home_goes_without_a_cache(monkeypatch):
+    def no_home():
+        raise RuntimeError("Could not determine home directory.")
+
+    with_cache = fingerprint.code_digest("f0forge_pipeline.dsp.tuning")
+    monkeypatch.delenv("XDG_CACHE_HOME")
+    monkeypatch.setattr("pathlib.Path.home", no_home)
+    fingerprint._scan.cache_clear()
+    assert fingerprint.code_digest.__wrapped__("f0forge_pipeline.dsp.tuning") == with_cache
+
+
 def test_notes_keep_their_times_across_a_long_rest():
     y = tone(220, 1, start=3, length=10) + tone(330, 1, start=9)
     hz = track_line(y, INSTRUMENTS["flute"], AnnotateParams()).line()
