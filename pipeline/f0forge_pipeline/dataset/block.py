@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numba
 import numpy as np
@@ -37,11 +36,7 @@ class Block:
     targets: np.ndarray
     unknown: np.ndarray | None
     onsets: Onsets | None
-
-    @cached_property
-    def has_pitch(self) -> np.ndarray:
-        """(task, frequency): few rows of the targets hold anything."""
-        return self.targets.max(axis=2) > 0
+    has_pitch: np.ndarray  # (task, frequency): few rows of the targets hold anything
 
     def is_labelled(self, rows: np.ndarray) -> np.ndarray:
         return np.array([self.example.state(TASKS[row]) != "missing" for row in rows])

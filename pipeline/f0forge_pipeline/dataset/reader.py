@@ -232,7 +232,7 @@ class Dataset:
             notes = stored_onsets(self._read(example, f"{ONSETS}/", len(self.tasks), start, stop))
         elif onsets:
             notes = onsets_without_notes(example, stop - start)
-        return Block(example, start, features, targets, unknown, notes)
+        return Block(example, start, features, targets, unknown, notes, targets.max(axis=2) > 0)
 
     def _read(
         self, example: Example, group: str, n_planes: int, start: int, stop: int

@@ -10,10 +10,11 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count, cycle, islice
 
+import numba
 import numpy as np
 
 from f0forge_pipeline.cores import usable_cores
-from f0forge_pipeline.dataset.block import Block, known_cells_of, task_rows
+from f0forge_pipeline.dataset.block import Block, task_rows
 from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.dataset.sampling import Drawn
 from f0forge_pipeline.grid import N_BINS, N_SEMITONES, ONSET_FRAMES
@@ -94,35 +95,60 @@ class Batches:
     def _batch(self, patches: list[Drawn], seed: list[int]) -> Batch:
         rng = np.random.default_rng(seed)
         batch = {name: _aligned_empty(*layout) for name, layout in self.layout.items()}
+        blocks = [drawn.planes.result() for drawn in patches]
+        # All of the Python first: between the kernels, which empty the caches, it is far slower.
+        variations = [
+            draw_variation(self._kind, rng) if self._is_varied else Variation() for _ in patches
+        ]
+        labelled = [block.is_labelled(self._rows) for block in blocks]
         for number, drawn in enumerate(patches):
-            variation = draw_variation(self._kind, rng) if self._is_varied else Variation()
             places = {name: array[number] for name, array in batch.items()}
-            self._fill(places, drawn.planes.result(), drawn.offset, variation)
+            self._fill(places, blocks[number], drawn.offset, variations[number], labelled[number])
         replayed = replayed_patches(self._pieces, self._plan, rng)
         for place in batch.get("replayed", ()):
             place[:] = next(replayed)
         return batch
 
-    def _fill(self, out: Batch, block: Block, offset: int, variation: Variation) -> None:
+    def _fill(
+        self, out: Batch, block: Block, offset: int, variation: Variation, is_labelled: np.ndarray
+    ) -> None:
         """One patch, straight from the block's bytes."""
         rows, n_frames = self._rows, self._plan.patch_frames
         frames = offset + variation.frames(self._length, n_frames)
         variation.vary_features(block.features, frames, self._kind, out["features"])
         variation.move_targets(block.targets, rows, frames, out["targets"], block.has_pitch)
-        is_labelled = block.is_labelled(rows)
         if block.unknown is None:
             out["mask"][:] = is_labelled[:, None, None]
             out["weights"][:] = is_labelled
         else:
-            out["mask"][:] = known_cells_of(variation.moved_mask(block.unknown, frames), rows)
-            out["mask"][~is_labelled] = False
-            out["weights"][:] = out["mask"].any(axis=(1, 2))
+            unknown = variation.moved_mask(block.unknown, frames)
+            _fill_mask(unknown, rows, is_labelled, out["mask"], out["weights"])
         if block.onsets is not None:
             notes = block.onsets.notes.copy()
             notes[:, 1] += variation.shift
             notes[:, 2] = variation.moved_frames(notes[:, 2] - offset, self._length, n_frames)
             unknown = variation.moved_mask(block.onsets.unknown, frames)
             fill_onset_targets(notes, unknown, rows, out["onsets"])
+
+
+@numba.njit(cache=True, nogil=True)
+def _fill_mask(
+    unknown: np.ndarray,
+    rows: np.ndarray,
+    is_labelled: np.ndarray,
+    mask: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """From a block's plane of bits."""
+    bits = unknown.reshape(-1)
+    for plane, row in enumerate(rows):
+        known, bit = mask[plane].reshape(-1), np.uint8(1 << row)
+        if is_labelled[plane]:
+            for cell in range(len(bits)):
+                known[cell] = not bits[cell] & bit
+        else:
+            known[:] = False
+        weights[plane] = is_labelled[plane] and known.any()
 
 
 def _aligned_empty(shape: tuple[int, ...], dtype: type) -> np.ndarray:

@@ -108,7 +108,7 @@ def _octaves(kind: Features) -> np.ndarray:
     return np.log2(kind.frequencies / 1000)
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True)  # too short to be worth giving up the GIL
 def _picked_frames(length: int, n_frames: int, speed: float) -> np.ndarray:
     frames = np.empty(n_frames, np.int64)
     for i in range(n_frames):
