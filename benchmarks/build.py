@@ -9,6 +9,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -144,6 +145,12 @@ def workers(tracks: Sequence[Track], folder: Path) -> None:
     songs = copies(tracks, 2 * len(tracks))
     one, two = (build(folder / f"workers{n}", songs, workers=n) for n in (1, 2))
     row(f"{len(songs)} songs: one worker against two", one, two, "s")
+    # Two virtual cores may share a physical one, and then no scheduler could double the speed.
+    start = time.perf_counter()
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda name: build(folder / name, songs), ("left", "right")))
+    each = (time.perf_counter() - start) / 2
+    row("  the machine's limit: two whole builds at once", one, each, "s for each")
 
 
 def length(playing: int, tracks: Sequence[Track], folder: Path) -> None:

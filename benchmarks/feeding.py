@@ -12,6 +12,8 @@ import os
 import shutil
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -114,6 +116,15 @@ def augmented(build: Path, release: Path, folder: Path) -> None:
     if len(cores) > 1:
         on_all = result_of(HERE, f"feeding.feed({str(build)!r})", cores)
         compare(f"{len(cores)} cores; one core", on_all, ours)
+        with ThreadPoolExecutor(len(cores)) as pool:
+            call = partial(result_of, HERE, f"feeding.feed({str(build)!r})")
+            apart = list(pool.map(call, [[core] for core in cores]))
+        row(
+            "  the machine's limit: a process on each",
+            sum(r[0] for r in apart),
+            ours[0],
+            "patches/s",
+        )
 
 
 def cold(build: Path, release: Path, folder: Path) -> None:
