@@ -45,6 +45,11 @@ def seconds_to_frames(seconds: ArrayLike) -> np.ndarray:
     return np.rint(np.asarray(seconds) * SR / HOP).astype(int)
 
 
+def frames_to_samples(values: np.ndarray, n_samples: int) -> np.ndarray:
+    """A curve with a value for each frame, interpolated to each sample at SR."""
+    return np.interp(np.arange(n_samples) / HOP, np.arange(len(values)), values)
+
+
 def bins_to_hz(bins: ArrayLike) -> np.ndarray:
     return FMIN * 2.0 ** (np.asarray(bins) / BINS_PER_OCTAVE)
 

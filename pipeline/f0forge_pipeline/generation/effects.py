@@ -11,7 +11,7 @@ from f0forge_pipeline.dsp.levels import frame_power, is_silent, to_db
 from f0forge_pipeline.generation.expression import wander
 from f0forge_pipeline.generation.noise import coloured_noise, mains_hum
 from f0forge_pipeline.generation.parts import Part
-from f0forge_pipeline.grid import HOP, SR, fit_length
+from f0forge_pipeline.grid import HOP, SR, fit_length, frames_to_samples
 from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 from f0forge_pipeline.labels.types import Known
 
@@ -65,33 +65,29 @@ def _choose(probabilities: dict[str, float], rng: np.random.Generator) -> set[st
     return {name for name, probability in probabilities.items() if rng.random() < probability}
 
 
-def _by_sample(frames: np.ndarray, n_samples: int) -> np.ndarray:
-    return np.interp(np.arange(n_samples) / HOP, np.arange(len(frames)), frames)
-
-
 def _roughen(y: np.ndarray, hz: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Modulation at a half or a third of the pitch gives subharmonics, and noise gives a rasp."""
-    cycles = np.cumsum(_by_sample(hz, len(y))) / SR / rng.choice((2, 2, 3))
-    unsteady_phase = _by_sample(rng.uniform(0, 0.5) * wander(len(hz), 1.5, rng), len(y))
+    cycles = np.cumsum(frames_to_samples(hz, len(y))) / SR / rng.choice((2, 2, 3))
+    unsteady_phase = frames_to_samples(rng.uniform(0, 0.5) * wander(len(hz), 1.5, rng), len(y))
     subharmonic = np.sin(2 * np.pi * (cycles + unsteady_phase))
     band = scipy.signal.butter(2, (25, rng.uniform(80, 400)), "bandpass", fs=SR, output="sos")
     rasp = scipy.signal.sosfilt(band, rng.standard_normal(len(y)))
     modulation = rng.uniform(0, 0.8) * subharmonic + rng.uniform(0.15, 0.7) * rasp / rasp.std()
     effort = np.clip(0.6 + 0.5 * wander(len(hz), 25, rng), 0, 1.2)
-    return y * (1 + _by_sample(effort, len(y)) * modulation)
+    return y * (1 + frames_to_samples(effort, len(y)) * modulation)
 
 
 def _second_take(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A drifting delay, which detunes it by some 15 cents to either side."""
     drift = rng.uniform(0.001, 0.0035) * wander(len(y) // HOP + 1, 14, rng)
-    delay = SR * _by_sample(rng.uniform(-0.015, 0.03) + drift, len(y))
+    delay = SR * frames_to_samples(rng.uniform(-0.015, 0.03) + drift, len(y))
     return np.interp(np.arange(len(y)) - delay, np.arange(len(y)), y)
 
 
 def _compress(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     level_db = to_db(frame_power(y, seconds=rng.uniform(0.02, 0.15), hop=HOP))
     over_db = np.maximum(level_db - level_db.max() + rng.uniform(8, 22), 0)
-    return y * _by_sample(10 ** (-over_db * (1 - 1 / rng.uniform(2, 8)) / 20), len(y))
+    return y * frames_to_samples(10 ** (-over_db * (1 - 1 / rng.uniform(2, 8)) / 20), len(y))
 
 
 def _clip(y: np.ndarray, drive: float) -> np.ndarray:

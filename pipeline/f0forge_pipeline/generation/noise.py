@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from f0forge_pipeline.generation.expression import wander
-from f0forge_pipeline.grid import HOP, SR
+from f0forge_pipeline.grid import HOP, SR, frames_to_samples
 
 _OCTAVES = np.linspace(3, 14, 100)  # of frequency in Hz
 
@@ -28,7 +28,7 @@ def unsteady_noise(n_samples: int, rng: np.random.Generator) -> np.ndarray:
     else:
         bursts = rng.random(n_frames) * (rng.random(n_frames) < rng.uniform(0.02, 0.3))
         gains = 0.01 + scipy.signal.lfilter([1], [1, -rng.uniform(0.2, 0.92)], bursts)
-    curve = np.interp(np.arange(n_samples) / HOP, np.arange(n_frames), gains)
+    curve = frames_to_samples(gains, n_samples)
     return (coloured_noise(n_samples, rng) * curve).astype(np.float32)
 
 

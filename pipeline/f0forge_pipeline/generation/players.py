@@ -19,7 +19,7 @@ from f0forge_pipeline.generation.noise import unsteady_noise
 from f0forge_pipeline.generation.parts import Part, Role
 from f0forge_pipeline.generation.plucked import pluck
 from f0forge_pipeline.generation.voice import sing
-from f0forge_pipeline.grid import AUDIO_SR, HOP, SR, fit_length, frame_count
+from f0forge_pipeline.grid import AUDIO_SR, SR, fit_length, frame_count, frames_to_samples
 from f0forge_pipeline.instruments.taxonomy import INSTRUMENTS
 from f0forge_pipeline.labels.midi import without_overlaps
 from f0forge_pipeline.labels.types import Known, Note, Pitches
@@ -144,7 +144,7 @@ class Studio:
         self, player: Player | SfzPlayer, notes: Sequence[Note], shape: Phrasing
     ) -> np.ndarray:
         y = player.render(notes, self.n_samples, cents=100 * shape.bend, sr=SR)
-        y *= np.interp(np.arange(len(y)) / HOP, np.arange(self.n_frames), shape.gain)
+        y *= frames_to_samples(shape.gain, len(y))
         return y
 
     def _sampled_line(

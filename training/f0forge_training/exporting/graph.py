@@ -43,7 +43,7 @@ class Graph:
         return self.op("Cast", x, to=TensorProto.FLOAT)
 
     def unless(self, switch: str, write: Callable[[], str], stand_in: Callable[[], str]) -> str:
-        """What ``write`` adds gives way to ``stand_in`` when the optional input ``switch`` is given.
+        """What ``write`` adds gives way to ``stand_in`` if the optional input ``switch`` is given.
 
         onnxruntime would compute it even when nobody asks for its output.
         """

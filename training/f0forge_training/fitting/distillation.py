@@ -9,12 +9,10 @@ from typing import Any
 
 import tensorflow as tf
 
-from f0forge_pipeline.grid import N_BINS
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, Task
+from f0forge_training.models.targets import LINE_WEIGHT
 
 Tensor = Any
-
-_LINE_WEIGHT = 3 / N_BINS  # as in the loss
 
 
 def divergence(
@@ -56,4 +54,4 @@ def _of_classes(logits: Tensor, start: Tensor, where: Tensor) -> Tensor:
 def _of_line(logits: Tensor, start: Tensor, where: Tensor) -> Tensor:
     """The bins compete with a rest, whose logit is 0."""
     rest = [(0, 0), (1, 0), (0, 0)]
-    return _LINE_WEIGHT * _of_classes(tf.pad(logits, rest), tf.pad(start, rest), where)
+    return LINE_WEIGHT * _of_classes(tf.pad(logits, rest), tf.pad(start, rest), where)

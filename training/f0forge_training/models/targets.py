@@ -11,18 +11,18 @@ import numpy as np
 import tensorflow as tf
 
 from f0forge_pipeline.dsp.salience import BLUR_MASS
-from f0forge_pipeline.grid import N_BINS
+from f0forge_pipeline.grid import N_BINS, N_SEMITONES
 from f0forge_pipeline.names import SINGLE_LINE_TASKS, Task
 
 Tensor = Any
 
-N_NOTES = 72  # the semitones of the grid, from C1
+N_NOTES = N_SEMITONES
 N_CLASSES = 61  # no pitch, then 60 semitones from A1
+LINE_WEIGHT = 3 / N_BINS  # brings a frame's loss to the scale of a mean over its bins
 
 _A1 = 9
 _EXCLUDED = -1e4  # a logit whose probability is 0
 _BINS_PER_NOTE = N_BINS // N_NOTES
-_LINE_WEIGHT = 3 / N_BINS  # brings a frame's loss to the scale of a mean over its bins
 _DISTANCES = np.arange(N_BINS) - _BINS_PER_NOTE * np.arange(N_NOTES)[:, None]
 
 
@@ -62,7 +62,7 @@ def _softmax_lines_loss(
         if task in SINGLE_LINE_TASKS:
             mass = tf.maximum(tf.reduce_sum(wanted, axis=1), 1e-3)
             frames = _log_total(z) - tf.reduce_sum(wanted * z, axis=1) / mass
-            losses.append(_LINE_WEIGHT * tf.reduce_mean(frames, axis=1))
+            losses.append(LINE_WEIGHT * tf.reduce_mean(frames, axis=1))
         else:
             losses.append(_cross_entropy(z, wanted))
     return tf.stack(losses, axis=1)
