@@ -1,13 +1,13 @@
 """Writes the manifests of the shipped model's recipe: python prepare.py DATA OUT.
 
-DATA holds the folders that are named below, with instruments and rooms. OUT gets the folders
+DATA holds the folders that are named below. OUT gets the folders
 `stems` to recombine, `training` to build as they are, and `test`.
 """
 
 import sys
 from pathlib import Path
 
-from references import with_references, write_bank
+from references import with_references
 
 from f0forge_pipeline.corpus.importers import import_corpus
 from f0forge_pipeline.corpus.manifest import Manifest, Track, write_manifest
@@ -23,6 +23,13 @@ HELD_OUT = {
     "guitars": ([], []),
 }
 SOLOS = {"singing": "singer", "flute": "flute", "guitars": "acoustic guitar"}
+# For the model file. The other corpora's importers know theirs.
+CREDITS = {
+    "daw_exports": "Songs from the examples of MT5 and waveform-playlist. No licence is stated.",
+    "singing": "GTSinger: Zhang et al. 2024, CC BY-NC-SA 4.0. Makam: Dzhambazov, MTG, CC BY 4.0.",
+    "flute": "A flute from the melograph project. No maker or licence is stated.",
+    "guitars": "GuitarSet: Xi et al. 2018, CC BY 4.0.",
+}
 TEST_ONLY = ("bach10", "mirex05", "guitarset", "violin", "bands")
 
 
@@ -49,7 +56,8 @@ def karaoke_mix(track: Track) -> Track:
 def main(data: Path, out: Path) -> None:
     def write(folder: str, name: str, manifest: Manifest, tracks: list[Track]) -> None:
         if tracks:
-            part = manifest.model_copy(update={"tracks": tuple(tracks)})
+            credit = CREDITS.get(name, manifest.credit)
+            part = manifest.model_copy(update={"tracks": tuple(tracks), "credit": credit})
             write_manifest(out / folder / f"{name}.yaml", part, root=data / name)
 
     for name in HELD_OUT:
@@ -75,7 +83,6 @@ def main(data: Path, out: Path) -> None:
         if name == "bands":
             tests = [with_references(t, ["vocal", "bass"], out / "references") for t in tests]
         write("test", name, manifest, tests)
-    write_bank(out / "bank.yaml", data / "instruments")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from f0forge_pipeline.grid import FRAME_SECONDS, HOP, SR
 
 _MOST_HARMONICS = 32
 _TOP_HZ = 8000
+_NEARLY_PURE = 0.12  # the share of instruments that sound like a whistle or a sub-bass
 
 
 def play(phrasing: Phrasing, rng: np.random.Generator, *, plucked: bool) -> np.ndarray:
@@ -50,6 +51,8 @@ def _spectra(phrasing: Phrasing, rng: np.random.Generator) -> np.ndarray:
     if rng.random() < 0.25:  # as a clarinet
         cut_db = rng.uniform(8, 26) * 0.7 ** (number / 2 - 1)
         db -= np.where(number % 2 == 0, cut_db, 0)
+    if rng.random() < _NEARLY_PURE:
+        db = -rng.uniform(12, 70) * np.log2(number) + np.zeros_like(hz)
     db += rng.normal(0, rng.uniform(1, 4), (n_notes, len(number)))[phrasing.note]
     db += rng.uniform(0.3, 1.8) * wander(db.shape, 5, rng)
     amplitudes = np.where(hz < 0.48 * SR, 10 ** (db / 20), 0)

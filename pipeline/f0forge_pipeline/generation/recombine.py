@@ -20,7 +20,7 @@ from f0forge_pipeline.transcription.voicings import Voicings
 _REAL_BACKING = 0.55
 _OWN_LEAD = 0.15
 _MOST_TAKES = 64
-_CHORDS_ALONE, _LEAD_ALONE = 0.5, 0.25  # of the unaccompanied pieces; the rest have several leads
+_CHORDS_ALONE, _LEAD_ALONE = 0.4, 0.38  # of the unaccompanied pieces; the rest have several leads
 _LEADS = {"real": 0.68, "composed": 0.14, "none": 0.18}
 
 

@@ -70,7 +70,9 @@ _SOLOISTS = (
     *[_STRINGS[0]] * 3,
     *_WINDS,
     Sound("accordion", (21, 23), (40, 92), 0.05),
+    *[Sound("synthesizer", (79, 80, 81), (26, 95), 0.05)] * 2,
 )
+_SINGERS = (Sound("singer", (), (38, 82)),)
 _POWER_CHORDS = 0.65
 # From the lowest voice up.
 _REGISTERS = ((38, 60), (48, 69), (54, 75), (60, 84))
@@ -122,8 +124,8 @@ def _band(studio: Studio, voicings: Voicings) -> list[Part]:
 
 
 def _choose_players(studio: Studio) -> list[tuple[Sound, Range, Role]]:
-    """Two to four players from the lowest up: strings, winds or both."""
-    pool = studio.any_of((_STRINGS, _WINDS, _STRINGS + _WINDS, _STRINGS + _WINDS))
+    """Two to four players from the lowest up: strings, winds, both, or singers."""
+    pool = studio.any_of((_STRINGS, _WINDS, *[_STRINGS + _WINDS] * 4, _SINGERS))
     chosen = sorted(studio.rng.permutation(4)[: studio.any_of((2, 3, 4, 4, 4, 4))])
     players: list[tuple[Sound, Range, Role]] = []
     for number in chosen:
@@ -181,8 +183,8 @@ def _guitar(studio: Studio, voicings: Voicings) -> list[Part]:
 
 
 def _solo(studio: Studio, _: Voicings) -> list[Part]:
-    """One wind or string player, over the whole range: single notes, or a tune, which on strings
-    may have double stops.
+    """One wind, string or synthesizer, over the whole range: single notes, or a tune, which on
+    strings may have double stops.
     """
     rng, sound = studio.rng, studio.any_of(_SOLOISTS)
     role: Role = "melody" if sound.span[0] >= 40 else "unknown"
