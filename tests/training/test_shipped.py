@@ -45,7 +45,7 @@ def test_it_is_small_credits_its_data_and_saw_no_test_set():
 
 def test_it_is_what_the_recipe_gave():
     stages = read_yaml(REPO / "training/recipe/dvc.lock")["stages"]
-    (trained,) = stages["train"]["outs"]
+    (trained,) = stages["average"]["outs"]
     assert hashlib.md5((SHIPPED / "model.onnx").read_bytes()).hexdigest() == trained["md5"]
     stated = read_yaml(REPO / "training/recipe/params.yaml")
     for stage in stages.values():

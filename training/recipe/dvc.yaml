@@ -61,9 +61,16 @@ stages:
     outs:
       - work/run/model.onnx: *kept
 
+  average:
+    desc: Go halfway back to the predecessor's weights, and choose thresholds anew
+    cmd: python average.py work/predecessor work/run work/build work/model
+    deps: [average.py, work/predecessor, work/run/model.onnx]
+    outs:
+      - work/model/model.onnx: {cache: false}
+
   evaluate:
     desc: Score the test sets
-    cmd: f0forge evaluate work/manifests/test/*.yaml --model work/run --out work/scores
-    deps: [work/manifests/test, work/run/model.onnx]
+    cmd: f0forge evaluate work/manifests/test/*.yaml --model work/model --out work/scores
+    deps: [work/manifests/test, work/model/model.onnx]
     metrics:
       - work/scores/metrics.json: {cache: false}

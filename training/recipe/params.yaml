@@ -21,7 +21,7 @@ train:
   start: work/predecessor
   onsets: true
   safeguards: false # all the kinds of music that the predecessor knows are here
-  epochs: 17
+  epochs: 14
   steps_per_epoch: 600
   validation_steps: 40
   batch_size: 6
