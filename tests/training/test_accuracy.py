@@ -34,7 +34,7 @@ def manifest_of(folder, task, pairs):
 
 @pytest.mark.parametrize(
     ("corpus", "task", "measured"),
-    [("bach10", "multif0", 90.3), ("mirex05", "melody", 89.6), ("guitarset", "guitar", 82.6)],
+    [("bach10", "multif0", 90.8), ("mirex05", "melody", 89.7), ("guitarset", "guitar", 84.2)],
 )
 def test_a_test_set(corpus, task, measured, tmp_path):
     f0forge("import", SHARED / corpus, "--out", tmp_path / "m.yaml")
@@ -47,7 +47,7 @@ def test_a_real_piano(tmp_path):
         (mix, layout | {"file": str(mix.with_suffix(".txt"))})
         for mix in sorted(SHARED.glob("maps/ENSTDk*/MUS/*.flac"))
     ]
-    assert score(manifest_of(tmp_path, "piano", pairs), "piano") > 83.4 - TOLERANCE
+    assert score(manifest_of(tmp_path, "piano", pairs), "piano") > 83.7 - TOLERANCE
 
 
 def test_a_karaoke_singer(tmp_path):

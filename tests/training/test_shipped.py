@@ -47,6 +47,7 @@ def test_it_is_what_the_recipe_gave():
     stages = read_yaml(REPO / "training/recipe/dvc.lock")["stages"]
     (trained,) = stages["average"]["outs"]
     assert hashlib.md5((SHIPPED / "model.onnx").read_bytes()).hexdigest() == trained["md5"]
+    assert stages["average"]["deps"][-1]["md5"] == stages["train"]["outs"][0]["md5"]
     stated = read_yaml(REPO / "training/recipe/params.yaml")
     for stage in stages.values():
         assert stage.get("params", {}).get("params.yaml", {}).items() <= stated.items()

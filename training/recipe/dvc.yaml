@@ -1,7 +1,7 @@
 # Makes the shipped model. Link the recordings here as `data`, and run `dvc repro`.
 stages:
   predecessor:
-    desc: Take the model that this recipe gave in commit f347c62, which labels the stems and starts the training
+    desc: Take the model of commit f347c62, which labels the stems and starts the training
     cmd:
       - mkdir -p work/predecessor
       - git -C ../.. archive f347c62:pipeline/f0forge_pipeline/inference/shipped | tar -x -C work/predecessor
