@@ -19,6 +19,7 @@ from f0forge_pipeline.dsp.salience import salience_target
 from f0forge_pipeline.grid import FRAME_SECONDS, midi_to_hz
 from f0forge_pipeline.labels.types import Known, Missing, Note, Pitches, Unknown
 from f0forge_pipeline.names import TASKS
+from f0forge_training.fitting.array_pool import ArrayPool
 from f0forge_training.fitting.augment import augment
 from f0forge_training.fitting.batches import Batches
 from f0forge_training.fitting.onset_targets import UNKNOWN
@@ -198,3 +199,21 @@ def test_a_damaged_shard_is_named_when_its_turn_comes(dataset, tmp_path):
     (shards / "short/orig/c/0/0/0").write_bytes(b"x" * 999)
     with pytest.raises(InputError, match="short: this shard is damaged"):
         first_batches(open_dataset(shards), 0, 50)
+
+
+def test_memory_is_used_again_only_once_no_view_or_tensor_has_it():
+    import tensorflow as tf
+
+    pool = ArrayPool((4, 100), np.float32)
+
+    def filled(value):
+        array = pool.empty()
+        array[:] = value
+        return array
+
+    view = filled(-1)[1]
+    stream = tf.data.Dataset.range(5).map(lambda n: tf.numpy_function(filled, [n], tf.float32))
+    tensors = list(stream)
+    assert [set(np.ravel(each)) for each in (view, *tensors)] == [{n} for n in range(-1, 5)]
+    del view
+    assert (pool.empty() == -1).all()

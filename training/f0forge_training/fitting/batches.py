@@ -19,6 +19,7 @@ from f0forge_pipeline.dataset.reader import Dataset
 from f0forge_pipeline.dataset.sampling import Drawn
 from f0forge_pipeline.grid import N_BINS, N_SEMITONES, ONSET_FRAMES
 from f0forge_pipeline.names import Split
+from f0forge_training.fitting.array_pool import ArrayPool
 from f0forge_training.fitting.onset_targets import fill_onset_targets
 from f0forge_training.fitting.replay import replayed_patches
 from f0forge_training.fitting.variation import MOST_STRETCH, Variation, draw_variation
@@ -26,7 +27,6 @@ from f0forge_training.plan import Plan
 
 _ORIGINALS_IN_A_ROW = 3
 _MOST_THREADS = 16
-_ALIGNMENT = 64  # bytes: TensorFlow copies an array that is not aligned so
 
 Batch = dict[str, np.ndarray]
 
@@ -57,6 +57,7 @@ class Batches:
             self.layout["onsets"] = ((*patches, N_SEMITONES, frames // ONSET_FRAMES), np.float32)
         if pieces:
             self.layout["replayed"] = (features, np.float32)
+        self._pools = {name: ArrayPool(*layout) for name, layout in self.layout.items()}
 
     def stream(self, seed: Sequence[int]) -> Iterator[Batch]:
         draws, n_threads = self._draws(seed), min(usable_cores(), _MOST_THREADS)
@@ -94,7 +95,7 @@ class Batches:
 
     def _batch(self, patches: list[Drawn], seed: list[int]) -> Batch:
         rng = np.random.default_rng(seed)
-        batch = {name: _aligned_empty(*layout) for name, layout in self.layout.items()}
+        batch = {name: pool.empty() for name, pool in self._pools.items()}
         blocks = [drawn.planes.result() for drawn in patches]
         # All of the Python first: between the kernels, which empty the caches, it is far slower.
         variations = [
@@ -149,10 +150,3 @@ def _fill_mask(
         else:
             known[:] = False
         weights[plane] = is_labelled[plane] and known.any()
-
-
-def _aligned_empty(shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.empty(size + _ALIGNMENT, np.uint8)
-    start = -memory.ctypes.data % _ALIGNMENT
-    return memory[start : start + size].view(dtype).reshape(shape)
