@@ -51,6 +51,7 @@ def is_pitched(y: np.ndarray, frames: np.ndarray) -> bool:
 
 
 def _confirmed_frames(y: np.ndarray, partials: Partials, model: Model) -> np.ndarray:
+    y = y - y.mean()  # the model would take an offset for a loud click at each end
     hz = stream_pitches(model, y, ["multif0", "vocal"], AS_TRAINED, lambda *_: None)
     # A voice may glide too much for steady partials, but its waveform still repeats.
     correlation, _ = periodicity(y, np.maximum(hz["vocal"], 0))
